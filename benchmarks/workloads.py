@@ -1,0 +1,117 @@
+"""The benchmark data sets. Each is made once, from a fixed seed, under benchmarks/data."""
+
+from __future__ import annotations
+
+import subprocess
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+DATA = Path(__file__).parent / "data"
+CROSSED = "(1|a) + (1|b)"
+FULL = f"y ~ xa + xb + xab + xw + {CROSSED} + (1|a:b)"
+ADDITIVE = f"y ~ xa + xb + xw + {CROSSED}"
+
+Codes = NDArray[np.int64]
+Random = np.random.Generator
+
+
+def responses(random: Random, a: Codes, b: Codes, interaction: bool = True) -> pl.DataFrame:
+    """The paper's variances and slopes on the given rows, with a covariate at each level."""
+    cell = np.unique(a * (b.max() + 1) + b, return_inverse=True)[1]
+
+    def per(codes: Codes, sd: float = 1.0) -> NDArray[np.float64]:
+        return random.normal(0, sd, codes.max() + 1)[codes]
+
+    xa, xb, xab, xw = per(a), per(b), per(cell), random.normal(size=len(a))
+    y = 5 * xa + 7 * xb + 4 * xw + per(a, 3) + per(b, 7) + random.normal(0, 9, len(a))
+    if interaction:
+        y += 3 * xab + per(cell, 6)
+    frame = pl.DataFrame({"a": a, "b": b, "xa": xa, "xb": xb, "xab": xab, "xw": xw, "y": y})
+    frame = frame.with_columns(a="a" + pl.col("a").cast(pl.String), b="b" + pl.col("b").cast(pl.String))
+    return frame if interaction else frame.drop("xab")
+
+
+def balanced(random: Random, rows: int, columns: int, replicates: int) -> pl.DataFrame:
+    cell = np.repeat(np.arange(rows * columns), replicates)
+    return responses(random, cell // columns, cell % columns)
+
+
+def shuffled(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.sample(fraction=1, shuffle=True, seed=1)
+
+
+def ragged(random: Random) -> pl.DataFrame:
+    filled = np.flatnonzero(random.random(500 * 100) < 0.7)
+    cell = np.repeat(filled, 1 + random.poisson(4, len(filled)))
+    return shuffled(responses(random, cell // 100, cell % 100))
+
+
+def sparse(random: Random, rows: int, columns: int, cells: int, spread: float) -> pl.DataFrame:
+    """Distinct cells of one row each. The levels' activity is log-normal with this spread."""
+
+    def draw(levels: int) -> Codes:
+        activity = random.lognormal(0, spread, levels)
+        return random.choice(levels, 2 * cells, p=activity / activity.sum())
+
+    cell = random.permutation(np.unique(draw(rows) * columns + draw(columns)))[:cells]
+    return responses(random, cell // columns, cell % columns, interaction=False)
+
+
+def nested(random: Random) -> pl.DataFrame:
+    inner = np.repeat(np.arange(100_000), 1 + random.poisson(19, 100_000))
+    outer = np.concatenate([np.arange(30_000), random.integers(30_000, size=70_000)])
+    return responses(random, outer[inner], inner, interaction=False)
+
+
+def many_covariates(random: Random) -> pl.DataFrame:
+    frame = balanced(random, 100, 50, 40)
+    return frame.with_columns(pl.Series(f"z{j}", random.normal(size=len(frame))) for j in range(26))
+
+
+def wide_factor(random: Random) -> pl.DataFrame:
+    frame = balanced(random, 100, 50, 40)
+    return frame.with_columns(f="f" + pl.Series(random.integers(100, size=len(frame))).cast(pl.String))
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    formula: str
+    peers: tuple[str, ...]
+    make: Callable[[Random], pl.DataFrame] | None
+
+    def file(self) -> Path:
+        path = DATA / f"{self.name}.csv"
+        if not path.exists():
+            DATA.mkdir(exist_ok=True)
+            partial = path.with_suffix(".partial")
+            if self.make is None:
+                export = "write.csv(lme4::InstEval, commandArgs(TRUE), row.names = FALSE, quote = FALSE)"
+                subprocess.run(["Rscript", "-e", export, partial], check=True)
+            else:
+                self.make(np.random.default_rng(2024)).write_csv(partial, float_precision=5)
+            partial.rename(path)
+        return path
+
+
+EXACT = ("polars", "glmm", "lme4")
+ALL = (*EXACT, "gpboost")
+WORKLOADS = [
+    Workload("small", f"y ~ xw + {CROSSED} + (1|a:b)", ALL, lambda r: balanced(r, 10, 3, 3)),
+    Workload("paper", FULL, ALL, lambda r: balanced(r, 50, 50, 30)),
+    Workload("balanced-1m", FULL, ALL, lambda r: balanced(r, 200, 100, 50)),
+    Workload("shuffled-1m", FULL, ("polars", "glmm"), lambda r: shuffled(balanced(r, 200, 100, 50))),
+    Workload("balanced-10m", FULL, ("polars", "glmm"), lambda r: balanced(r, 200, 100, 500)),
+    Workload("covariates-30", FULL + "".join(f" + z{j}" for j in range(26)), EXACT, many_covariates),
+    Workload("factor-100", FULL + " + f", EXACT, wide_factor),
+    Workload("ragged", FULL, ALL, ragged),
+    Workload("InstEval", "y ~ service + (1|s) + (1|d)", ALL, None),
+    Workload("ratings-1m", ADDITIVE, ALL, lambda r: sparse(r, 6040, 3706, 1_000_000, 1.0)),
+    Workload("crossed-100k", ADDITIVE, ("polars",), lambda r: sparse(r, 100_000, 200, 2_000_000, 0.0)),
+    Workload("nested-100k", "y ~ xa + xb + xw + (1|a/b)", ("polars",), nested),
+]

@@ -1,0 +1,282 @@
+//! The commands and their flags.
+
+mod reading;
+mod simulating;
+
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use clap::{Args, Parser, Subcommand};
+use crossmix::{Intervals, Method};
+pub use reading::Reading;
+pub use simulating::Design;
+
+/// Linear mixed models with crossed random effects: exact, fast, and with intervals that need no normality.
+#[derive(Parser)]
+#[command(name = "crossmix", bin_name = "crossmix", version, max_term_width = 110)]
+#[command(after_help = "Example:\n  crossmix fit trial.csv 'y ~ x + (1|variety) + (1|site) + (1|variety:site)'")]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// The number of threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Fit a model
+    Fit(Fit),
+    /// Predict from a saved model, as CSV with one row for each row of the data
+    Predict(Predict),
+    /// Compare models on the same rows: likelihood-ratio tests, AIC and BIC
+    Compare(Compare),
+    /// Show how far each level moves each estimate, as CSV
+    Influence(Influence),
+    /// Draw a data set from the two-way model, as CSV
+    Simulate(Simulate),
+    /// Measure the coverage and length of intervals by simulation
+    Study(Study),
+    /// Agreement, consistency and heritability
+    Reliability(Reliability),
+    /// The gauge R&R table
+    Gauge(Gauge),
+    /// Find the cheapest design that reaches a target, from a saved model
+    Plan(Plan),
+}
+
+#[derive(Args)]
+pub struct Inference {
+    /// The criterion: reml or ml
+    #[arg(long, default_value = "reml")]
+    pub method: Method,
+    /// The kind of intervals: adjusted, asymptotic, normal or profile
+    #[arg(long, default_value = "adjusted", value_name = "KIND")]
+    pub intervals: Intervals,
+    /// The confidence level
+    #[arg(long, default_value = "0.95", value_parser = level)]
+    pub level: f64,
+}
+
+#[derive(Args)]
+pub struct Printing {
+    /// Print JSON at full precision
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Keeping {
+    /// Save the model, for `predict` and `plan`
+    #[arg(long, value_name = "MODEL")]
+    pub save: Option<PathBuf>,
+    /// Write a self-contained HTML report
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Fit {
+    /// A text, Parquet or workbook file, a folder of them, or - for standard input
+    pub data: PathBuf,
+    /// In lme4's syntax, such as 'y ~ x + (1|a) + (1|b) + (1|a:b)'
+    pub formula: String,
+    #[command(flatten)]
+    pub inference: Inference,
+    #[command(flatten)]
+    pub printing: Printing,
+    #[command(flatten)]
+    pub keeping: Keeping,
+    /// Write the predicted effects and their conditional standard deviations
+    #[arg(long, value_name = "FILE.csv")]
+    pub effects: Option<PathBuf>,
+    /// Read the rows in batches, once for each pass [default: when they would not fit in memory]
+    #[arg(long)]
+    pub stream: bool,
+    /// Also print the seconds spent reading, fitting and on inference
+    #[arg(long)]
+    pub timings: bool,
+    /// Only gaussian; other responses are not supported yet
+    #[arg(long, hide = true)]
+    pub family: Option<String>,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Predict {
+    /// A model saved by --save
+    pub model: PathBuf,
+    /// The rows to predict; they need no response
+    pub data: PathBuf,
+    /// The level of the prediction intervals [default: the fit's]
+    #[arg(long, value_parser = level)]
+    pub level: Option<f64>,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// The data, as for `fit`
+    pub data: PathBuf,
+    /// Two formulas or more, with the same response
+    #[arg(num_args = 2.., required = true, value_name = "FORMULA")]
+    pub formulas: Vec<String>,
+    /// The criterion: reml or ml. ML is used whenever the fixed parts differ
+    #[arg(long, default_value = "reml")]
+    pub method: Method,
+    #[command(flatten)]
+    pub printing: Printing,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Influence {
+    /// The data, as for `fit`
+    pub data: PathBuf,
+    /// The formula, as for `fit`
+    pub formula: String,
+    /// A grouping column, or several joined by colons for cells
+    #[arg(long, value_name = "GROUP")]
+    pub by: String,
+    /// The criterion: reml or ml
+    #[arg(long, default_value = "reml")]
+    pub method: Method,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    #[command(flatten)]
+    pub design: Design,
+    /// The seed
+    #[arg(long, default_value_t = 1)]
+    pub seed: u64,
+}
+
+#[derive(Args)]
+pub struct Study {
+    /// Run the paper's 32 settings, in place of a design of your own
+    #[arg(long, conflicts_with = "Design")]
+    pub paper: bool,
+    /// The data sets drawn in each setting
+    #[arg(long, default_value_t = 1000, value_name = "N")]
+    pub datasets: usize,
+    /// The seed
+    #[arg(long, default_value_t = 1)]
+    pub seed: u64,
+    /// The criterion: reml or ml
+    #[arg(long, default_value = "reml")]
+    pub method: Method,
+    /// The kinds of intervals [default: asymptotic,adjusted for the paper; else normal,adjusted]
+    #[arg(long, value_delimiter = ',', value_name = "KIND,...")]
+    pub intervals: Vec<Intervals>,
+    /// The confidence level
+    #[arg(long, default_value = "0.95", value_parser = level)]
+    pub level: f64,
+    #[command(flatten)]
+    pub printing: Printing,
+    #[command(flatten)]
+    pub design: Design,
+}
+
+#[derive(Args)]
+pub struct Reliability {
+    /// The data, as for `fit`
+    pub data: PathBuf,
+    /// The formula, such as 'score ~ (1|subject) + (1|rater)'
+    pub formula: String,
+    /// The random term of the things measured
+    #[arg(long, value_name = "GROUP")]
+    pub object: String,
+    /// Sizes to average over, such as rater=5,replicates=2; rater=2,4,8 gives a row for each
+    #[arg(long, value_delimiter = ',', value_name = "NAME=N,...")]
+    pub sizes: Vec<String>,
+    #[command(flatten)]
+    pub inference: Inference,
+    #[command(flatten)]
+    pub printing: Printing,
+    #[command(flatten)]
+    pub keeping: Keeping,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Gauge {
+    /// The data, as for `fit`
+    pub data: PathBuf,
+    /// The column that names the part
+    #[arg(long, value_name = "COLUMN")]
+    pub part: String,
+    /// The column that names the operator
+    #[arg(long, value_name = "COLUMN")]
+    pub operator: String,
+    /// The column of measurements
+    #[arg(long, value_name = "COLUMN")]
+    pub measurement: String,
+    /// The upper specification limit less the lower
+    #[arg(long, value_name = "T")]
+    pub tolerance: Option<f64>,
+    #[command(flatten)]
+    pub inference: Inference,
+    #[command(flatten)]
+    pub printing: Printing,
+    #[command(flatten)]
+    pub keeping: Keeping,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+#[command(group = clap::ArgGroup::new("target").required(true).args(["reliability", "width"]))]
+#[command(
+    after_help = "Examples:\n  crossmix plan pilot.json --reliability 0.9 --object subject --cost rater=50,observation=2\n  \
+                        crossmix plan pilot.json --width 0.5 --parameter dose --cost site=400,variety=30"
+)]
+pub struct Plan {
+    /// A model saved by --save
+    pub model: PathBuf,
+    /// The averaged reliability to reach
+    #[arg(long, requires = "object", value_name = "R")]
+    pub reliability: Option<f64>,
+    /// The random term of the things measured
+    #[arg(long, value_name = "GROUP")]
+    pub object: Option<String>,
+    /// Aim at consistency, not agreement
+    #[arg(long, requires = "reliability")]
+    pub consistency: bool,
+    /// The full width of the interval to reach
+    #[arg(long, requires = "parameter", value_name = "W")]
+    pub width: Option<f64>,
+    /// A slope's name, or var(GROUP)
+    #[arg(long, value_name = "NAME")]
+    pub parameter: Option<String>,
+    /// The cost of a level of a grouping column, and of an observation [default: observation=1]
+    #[arg(long, value_delimiter = ',', value_name = "NAME=COST,...", value_parser = named::<f64>)]
+    pub cost: Vec<(String, f64)>,
+    /// Sizes that are not to change, such as replicates=2
+    #[arg(long, value_delimiter = ',', value_name = "NAME=N,...", value_parser = named::<u64>)]
+    pub fixed: Vec<(String, u64)>,
+    /// The largest sizes allowed [default: 10000 each]
+    #[arg(long, value_delimiter = ',', value_name = "NAME=N,...", value_parser = named::<u64>)]
+    pub most: Vec<(String, u64)>,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+
+fn level(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|level| *level > 0.0 && *level < 1.0)
+        .ok_or("the level must lie between 0 and 1, such as 0.95")
+}
+
+pub fn named<T: FromStr>(text: &str) -> Result<(String, T), &'static str> {
+    let pair =
+        text.rsplit_once('=').and_then(|(name, value)| Some((name.trim().to_owned(), value.trim().parse().ok()?)));
+    pair.ok_or("expected a name and a number, such as rater=5")
+}

@@ -1,0 +1,271 @@
+//! Each command: read, call the library, and say what to print.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use crossmix::internal::ColumnUse;
+use crossmix::{
+    Formula, GaugeStudy, Intervals, Method, Model, Options, PlanRequest, ReliabilityRequest, Result, Results,
+};
+use crossmix::{Source, StudyRequest, Topic, Watch, fail};
+use crossmix_io::internal::{Csv, open_columns, read_model, write_atomically};
+use serde::Serialize;
+
+use crate::arguments::{self, Command, Inference, Keeping, Reading, named};
+use crate::output::Output;
+
+pub fn run(command: &Command, watch: &Watch) -> Result<Output> {
+    match command {
+        Command::Fit(arguments) => fit(arguments, watch),
+        Command::Predict(arguments) => predict(arguments, watch),
+        Command::Compare(arguments) => compare(arguments, watch),
+        Command::Influence(arguments) => influence(arguments, watch),
+        Command::Simulate(arguments) => simulate(arguments),
+        Command::Study(arguments) => study(arguments, watch),
+        Command::Reliability(arguments) => reliability(arguments, watch),
+        Command::Gauge(arguments) => gauge(arguments, watch),
+        Command::Plan(arguments) => plan(arguments, watch),
+    }
+}
+
+fn options(method: Method, watch: &Watch) -> Options {
+    let mut options = Options::default();
+    (options.method, options.watch) = (method, watch.clone());
+    options
+}
+
+impl Inference {
+    fn options(&self, watch: &Watch) -> Options {
+        let mut options = options(self.method, watch);
+        (options.intervals, options.level) = (self.intervals, self.level);
+        options
+    }
+
+    fn options_for_ratios(&self, watch: &Watch) -> Result<Options> {
+        if !matches!(self.intervals, Intervals::Adjusted | Intervals::Normal) {
+            fail!(Usage, "this command's intervals are adjusted or normal, not {}", self.intervals);
+        }
+        Ok(self.options(watch))
+    }
+}
+
+fn open(
+    path: &Path,
+    formulas: &[Formula],
+    reading: &Reading,
+    stream: bool,
+    watch: &Watch,
+) -> Result<Box<dyn Source + Send>> {
+    open_columns(path, &ColumnUse::of_formulas(formulas), &reading.options(watch), stream)
+}
+
+impl Keeping {
+    /// Refuses, before any work, to write over the data or to write two things to one file.
+    fn check(&self, data: &Path, also: &Option<PathBuf>) -> Result<()> {
+        let resolve = |path: &Path| {
+            path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.to_owned())
+        };
+        let mut taken = vec![resolve(data)];
+        for path in
+            [&self.save, &self.report, also].into_iter().flatten().filter(|path| path.is_file() || !path.exists())
+        {
+            if taken.contains(&resolve(path)) {
+                fail!(
+                    Usage,
+                    "`{}` is the data file or another output, and would be overwritten; choose another name",
+                    path.display()
+                );
+            }
+            taken.push(resolve(path));
+        }
+        Ok(())
+    }
+
+    fn write(&self, fit: &crossmix::Fit, source: &dyn Source, topic: Topic) -> Result<()> {
+        if let Some(path) = &self.report {
+            let page = fit.report(source, topic)?;
+            write_atomically(path, |out| out.write_all(page.as_bytes()))?;
+        }
+        if let Some(path) = &self.save {
+            let model = fit.model()?.to_json();
+            write_atomically(path, |out| out.write_all(model.as_bytes()))?;
+        }
+        Ok(())
+    }
+}
+
+#[derive(Serialize)]
+struct Timed {
+    #[serde(flatten)]
+    results: Results,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    seconds: Option<Seconds>,
+}
+
+#[derive(Serialize)]
+struct Seconds {
+    read: f64,
+    fit: f64,
+    inference: f64,
+}
+
+impl fmt::Display for Timed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.results)?;
+        self.seconds.iter().try_for_each(|s| {
+            writeln!(f, "\nSeconds: read {:.3}, fit {:.3}, inference {:.3}", s.read, s.fit, s.inference)
+        })
+    }
+}
+
+fn fit(arguments: &arguments::Fit, watch: &Watch) -> Result<Output> {
+    if let Some(family) = arguments.family.as_ref().filter(|family| !family.eq_ignore_ascii_case("gaussian")) {
+        fail!(Model, "non-Gaussian responses such as {family} are not supported yet; only linear mixed models are");
+    }
+    arguments.keeping.check(&arguments.data, &arguments.effects)?;
+    let (formula, started) = ([Formula::parse(&arguments.formula)?], Instant::now());
+    let source = open(&arguments.data, &formula, &arguments.reading, arguments.stream, watch)?;
+    let read = started.elapsed();
+    let fit = crossmix::fit(&*source, &formula[0], &arguments.inference.options(watch))?;
+    let [read, fitting, inference] =
+        [read, started.elapsed() - read - fit.inference_time(), fit.inference_time()].map(|time| time.as_secs_f64());
+    arguments.keeping.write(&fit, &*source, Topic::Fit)?;
+    if let Some(path) = &arguments.effects {
+        let effects = fit.model()?.effects()?;
+        write_atomically(path, |out| {
+            let mut csv = Csv(out);
+            csv.row(&["group", "level", "estimate", "std_dev"], &[])?;
+            effects
+                .iter()
+                .try_for_each(|effect| csv.row(&[&effect.group, &effect.level], &[effect.estimate, effect.std_dev]))
+        })?;
+    }
+    let timed = Timed {
+        results: fit.results().clone(),
+        seconds: arguments.timings.then_some(Seconds { read, fit: fitting, inference }),
+    };
+    Ok(Output::of(timed, arguments.printing.json).noting(&fit.results().diagnostics))
+}
+
+/// The warning of a saved fit that failed, which holds for all that is drawn from it.
+fn failure(model: &Model) -> impl Iterator<Item = crossmix::Diagnostic> {
+    model.results().diagnostics.iter().filter(|note| note.code == "not_converged").cloned()
+}
+
+fn predict(arguments: &arguments::Predict, watch: &Watch) -> Result<Output> {
+    let model = read_model(&arguments.model)?.watched(watch);
+    let table = crossmix_io::read_new(&arguments.data, &model, &arguments.reading.options(watch))?;
+    let predicted = model.predict(&table, arguments.level.unwrap_or(model.results().level))?;
+    let mut notes: Vec<_> = failure(&model).chain(table.notes()).collect();
+    if let missing @ 1.. = predicted.fit.iter().filter(|fit| fit.is_nan()).count() {
+        notes.push(crossmix::Diagnostic::new(
+            "dropped_rows",
+            format!("rows left empty because of a missing value: {missing}"),
+        ));
+    }
+    let write = move |csv: &mut Csv| {
+        csv.row(&["fit", "std_error", "lower", "upper"], &[])?;
+        (0..predicted.fit.len()).try_for_each(|i| {
+            csv.row::<&str>(&[], &[predicted.fit[i], predicted.std_error[i], predicted.lower[i], predicted.upper[i]])
+        })
+    };
+    Ok(Output::csv(write).noting(&notes))
+}
+
+fn compare(arguments: &arguments::Compare, watch: &Watch) -> Result<Output> {
+    let formulas: Vec<Formula> = arguments.formulas.iter().map(|text| Formula::parse(text)).collect::<Result<_>>()?;
+    let source = open(&arguments.data, &formulas, &arguments.reading, false, watch)?;
+    let comparison = crossmix::compare(&*source, &formulas, &options(arguments.method, watch))?;
+    Ok(Output::of(comparison.clone(), arguments.printing.json).noting(&comparison.diagnostics))
+}
+
+fn influence(arguments: &arguments::Influence, watch: &Watch) -> Result<Output> {
+    let formula = [Formula::parse(&arguments.formula)?];
+    let source = open(&arguments.data, &formula, &arguments.reading, false, watch)?;
+    let fit = crossmix::fit(&*source, &formula[0], &options(arguments.method, watch))?;
+    let influence = fit.influence(&*source, &arguments.by)?;
+    let write = move |csv: &mut Csv| {
+        csv.row(&[&["level".to_owned()], &influence.parameters[..]].concat(), &[])?;
+        influence.levels.iter().zip(&influence.changes).try_for_each(|(level, changes)| csv.row(&[level], changes))
+    };
+    Ok(Output::csv(write).noting(&fit.results().diagnostics))
+}
+
+fn simulate(arguments: &arguments::Simulate) -> Result<Output> {
+    let table = arguments.design.simulation().generate(arguments.seed)?;
+    Ok(Output::csv(move |csv| {
+        let columns = table.columns();
+        csv.row(&columns.iter().map(|column| &column.name).collect::<Vec<_>>(), &[])?;
+        (0..table.rows()).try_for_each(|row| {
+            let labels: Vec<&str> =
+                columns.iter().filter_map(|c| c.labels.as_ref()).map(|l| l.dictionary.label(l.codes[row])).collect();
+            csv.row(
+                &labels,
+                &columns.iter().filter_map(|c| c.numbers.as_ref()).map(|numbers| numbers[row]).collect::<Vec<_>>(),
+            )
+        })
+    }))
+}
+
+fn study(arguments: &arguments::Study, watch: &Watch) -> Result<Output> {
+    let (mut request, mut options) = (StudyRequest::default(), options(arguments.method, watch));
+    request.design = (!arguments.paper).then(|| arguments.design.simulation());
+    (request.intervals, request.datasets, request.seed) =
+        (arguments.intervals.clone(), arguments.datasets, arguments.seed);
+    options.level = arguments.level;
+    Ok(Output::of(crossmix::study(&request, &options)?, arguments.printing.json))
+}
+
+/// `rater=2,4,replicates=3`: a bare number is one more size for the name before it.
+fn sizes(items: &[String]) -> Result<Vec<(String, Vec<f64>)>> {
+    let (mut sizes, mut name) = (Vec::<(String, Vec<f64>)>::new(), None);
+    for item in items {
+        let Some((own, size)) = named::<f64>(item).ok().or_else(|| name.take().zip(item.trim().parse().ok())) else {
+            fail!(Usage, "--sizes has `{item}`; expected a name and a number, such as rater=5");
+        };
+        match sizes.iter_mut().find(|(known, _)| *known == own) {
+            Some((_, values)) => values.push(size),
+            None => sizes.push((own.clone(), vec![size])),
+        }
+        name = Some(own);
+    }
+    Ok(sizes)
+}
+
+fn reliability(arguments: &arguments::Reliability, watch: &Watch) -> Result<Output> {
+    arguments.keeping.check(&arguments.data, &None)?;
+    let (mut request, options) =
+        (ReliabilityRequest::new(&arguments.object), arguments.inference.options_for_ratios(watch)?);
+    request.sizes = sizes(&arguments.sizes)?;
+    let formula = [Formula::parse(&arguments.formula)?];
+    let source = open(&arguments.data, &formula, &arguments.reading, false, watch)?;
+    let fit = crossmix::fit(&*source, &formula[0], &options)?;
+    let reliability = fit.model()?.reliability(&request)?;
+    arguments.keeping.write(&fit, &*source, Topic::Reliability(&reliability))?;
+    Ok(Output::of(reliability.clone(), arguments.printing.json).noting(&reliability.diagnostics))
+}
+
+fn gauge(arguments: &arguments::Gauge, watch: &Watch) -> Result<Output> {
+    arguments.keeping.check(&arguments.data, &None)?;
+    let (mut study, options) = (
+        GaugeStudy::new(&arguments.part, &arguments.operator, &arguments.measurement),
+        arguments.inference.options_for_ratios(watch)?,
+    );
+    study.tolerance = arguments.tolerance;
+    let source = open(&arguments.data, &[study.formula(true)?], &arguments.reading, false, watch)?;
+    let gauge = crossmix::gauge(&*source, &study, &options)?;
+    arguments.keeping.write(&gauge.fit, &*source, Topic::Gauge(&gauge))?;
+    Ok(Output::of(gauge.clone(), arguments.printing.json).noting(&gauge.diagnostics))
+}
+
+fn plan(arguments: &arguments::Plan, watch: &Watch) -> Result<Output> {
+    let mut request = PlanRequest::default();
+    (request.reliability, request.object, request.consistency) =
+        (arguments.reliability, arguments.object.clone(), arguments.consistency);
+    (request.width, request.parameter) = (arguments.width, arguments.parameter.clone());
+    (request.costs, request.fixed, request.most) =
+        (arguments.cost.clone(), arguments.fixed.clone(), arguments.most.clone());
+    let model = read_model(&arguments.model)?.watched(watch);
+    Ok(Output::of(model.plan(&request)?, arguments.printing.json).noting(&failure(&model).collect::<Vec<_>>()))
+}

@@ -1,0 +1,56 @@
+//! Reads delimited text, Parquet and workbooks for [`crossmix`], as people really save them.
+//!
+//! ```no_run
+//! let formula = crossmix::Formula::parse("y ~ x + (1|a) + (1|b)")?;
+//! let table = crossmix_io::read("trial.csv", &[formula.clone()], &crossmix_io::ReadOptions::default())?;
+//! let fit = crossmix::fit(&table, &formula, &crossmix::Options::default())?;
+//! # Ok::<(), crossmix::Error>(())
+//! ```
+//!
+//! Only the columns that the formulas use are read. A path may be a file, a folder of files, or `-` for standard input.
+
+#![deny(missing_docs)]
+#![forbid(unsafe_code)]
+
+mod arrow;
+mod labels;
+mod limits;
+mod memory;
+mod open;
+mod options;
+mod output;
+mod parquet;
+mod pipeline;
+mod scan;
+mod text;
+mod wide;
+mod workbook;
+
+use std::path::Path;
+
+use crossmix::internal::{ColumnUse, PredictRequest};
+use crossmix::{Formula, Model, Result, Source, Table};
+pub use options::ReadOptions;
+
+/// Reads into memory the columns that the formulas use.
+pub fn read(path: impl AsRef<Path>, formulas: &[Formula], options: &ReadOptions) -> Result<Table<'static>> {
+    scan::read_columns(path.as_ref(), &ColumnUse::of_formulas(formulas), options)
+}
+
+/// Reads into memory the columns that the model needs in order to predict.
+pub fn read_new(path: impl AsRef<Path>, model: &Model, options: &ReadOptions) -> Result<Table<'static>> {
+    scan::read_columns(path.as_ref(), &model.uses(&PredictRequest::default())?, options)
+}
+
+/// Opens data to be read a batch at a time, once for each pass, so that memory does not grow with the rows.
+pub fn stream(path: impl AsRef<Path>, formulas: &[Formula], options: &ReadOptions) -> Result<Box<dyn Source + Send>> {
+    Ok(Box::new(scan::Stream::open(path.as_ref(), &ColumnUse::of_formulas(formulas), options)?))
+}
+
+/// What this project's command line and language packages need. It is not public interface, and may change.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::arrow::{holds_numbers, table_from_arrow};
+    pub use crate::output::{Csv, write_atomically};
+    pub use crate::scan::{open_columns, read_columns, read_model};
+}

@@ -1,0 +1,217 @@
+//! Delimited text. Its start settles the format; the rest is cut at record boundaries into chunks that are parsed
+//! in parallel.
+
+mod dialect;
+mod encoding;
+mod header;
+mod interner;
+mod numbers;
+mod parse;
+#[cfg(test)]
+mod tests;
+
+use std::collections::HashSet;
+use std::io::Read;
+use std::sync::Arc;
+
+use crossmix::{Result, fail};
+use dialect::{Field, count_lines, is_line_end};
+use header::Header;
+use numbers::{Style, is_missing_number, looks_dressed, looks_numeric};
+use parse::Plan;
+
+use crate::open::{Bytes, Job, Log, Reader, Selected, unreadable};
+use crate::{ReadOptions, limits};
+
+/// Bytes in a chunk: enough to repay a hand-over between threads, and few enough to stay in the cache.
+const CHUNK: usize = 1 << 19;
+/// Rows that show a column's kind and its decimal mark.
+const SAMPLE_ROWS: usize = 1000;
+
+pub(crate) struct Text {
+    bytes: Bytes,
+    /// Read, and not yet handed out.
+    pending: Vec<u8>,
+    exhausted: bool,
+    chunk: usize,
+    line: u64,
+    rows_left: Option<usize>,
+    known_mark: Option<char>,
+    /// The places in `pending` of the fields of the first rows, and whether each is quoted.
+    sample: Vec<Vec<(std::ops::Range<usize>, bool)>>,
+    plan: Arc<Plan>,
+}
+
+/// Reads until `buffer` has `size` bytes; true if the source ended first.
+fn fill(bytes: &mut Bytes, buffer: &mut Vec<u8>, size: usize) -> Result<bool> {
+    let more = size.saturating_sub(buffer.len());
+    buffer.reserve(more);
+    Ok(bytes.take(more as u64).read_to_end(buffer).map_err(unreadable)? < more)
+}
+
+pub(crate) fn open(bytes: Bytes, wanted: &[String], options: &ReadOptions, log: &Log) -> Result<Text> {
+    let (mut bytes, transcoded) = encoding::to_utf8(bytes, wanted, options.encoding.as_deref(), log)?;
+    let (mut pending, mut exhausted, mut size) = (Vec::new(), false, CHUNK);
+    let enough_lines = options.skip.unwrap_or(0).saturating_add(30) as u64;
+    while !exhausted && count_lines(&pending) < enough_lines && size <= limits::RECORD {
+        exhausted = fill(&mut bytes, &mut pending, size)?;
+        size *= 2;
+    }
+    let Some(whole_lines) = (if exhausted {
+        Some(pending.len())
+    } else {
+        pending[..pending.len() - 1]
+            .iter()
+            .rposition(|&byte| is_line_end(byte))
+            .map(|end| dialect::after_line_end(&pending, end))
+    }) else {
+        fail!(Limit, "the first line is longer than the limit of {} bytes; is this a table?", limits::RECORD);
+    };
+    let header: Header = header::find(&pending[..whole_lines], wanted, options)?;
+    pending.drain(..header.data);
+    let text = &pending[..whole_lines - header.data];
+    let (mut records, _) = header::records(
+        &header.dialect,
+        text,
+        0,
+        header.names.len(),
+        options.max_rows.unwrap_or(usize::MAX).min(SAMPLE_ROWS),
+    );
+    records.retain(|record| header.fields.contains(&record.len()));
+    let place = |field: &Field| {
+        let start = field.raw.as_ptr() as usize - text.as_ptr() as usize;
+        (start..start + field.raw.len(), field.quoted)
+    };
+    let sample = records.iter().map(|record| record.iter().map(place).collect()).collect();
+    let line = header.first_line;
+    let plan = Plan {
+        header,
+        columns: Vec::new(),
+        quotes_mark_text: false,
+        hashes_are_usual: false,
+        transcoded,
+        options: options.clone(),
+        log: log.clone(),
+    };
+    Ok(Text {
+        bytes,
+        pending,
+        exhausted,
+        chunk: CHUNK,
+        line,
+        rows_left: options.max_rows,
+        known_mark: None,
+        sample,
+        plan: Arc::new(plan),
+    })
+}
+
+impl Text {
+    /// For text made from a workbook, whose numbers have a mark that need not be guessed.
+    pub fn with_known_mark(self, mark: char) -> Self {
+        Self { known_mark: Some(mark), ..self }
+    }
+
+    fn sampled(&self, column: usize) -> impl Iterator<Item = Field<'_>> {
+        self.sample
+            .iter()
+            .filter_map(move |row| row.get(column))
+            .map(|(place, quoted)| Field { raw: &self.pending[place.clone()], quoted: *quoted })
+    }
+
+    fn present_values(&self, column: usize) -> Vec<String> {
+        let mut values = self.first_values(column);
+        values.retain(|value| !is_missing_number(value) && !self.plan.options.na.contains(value));
+        values
+    }
+
+    /// Where the chunk must end if it holds the last row allowed.
+    fn limit_rows(&mut self, chunk: &[u8]) -> usize {
+        let (header, mut at) = (&self.plan.header, 0);
+        let Some(left) = &mut self.rows_left else { return chunk.len() };
+        while at < chunk.len() && *left > 0 {
+            match header.dialect.after_ignored(chunk, at, header.names.len()) {
+                Some(next) => at = next,
+                None if header.dialect.record(chunk, &mut at).is_ok() => *left -= 1,
+                None => return chunk.len(),
+            }
+        }
+        at
+    }
+}
+
+impl Reader for Text {
+    fn header(&self) -> &[String] {
+        &self.plan.header.names
+    }
+
+    /// A column is numeric if most of its values, or most of its distinct values, are numbers. The words among them
+    /// are then errors, and never the levels of a factor.
+    fn holds_numbers(&self, column: usize) -> bool {
+        let values = self.present_values(column);
+        let distinct: HashSet<&String> = values.iter().collect();
+        let numeric = |value: &String| looks_numeric(value) || (distinct.len() > 20 && looks_dressed(value));
+        let numbers: HashSet<&String> = distinct.iter().copied().filter(|value| numeric(value)).collect();
+        values.is_empty()
+            || 2 * numbers.len() > distinct.len()
+            || (numbers.len() > 1 && 2 * values.iter().filter(|v| numbers.contains(v)).count() > values.len())
+    }
+
+    fn first_values(&self, column: usize) -> Vec<String> {
+        self.sampled(column).map(|field| header::text_of(&self.plan.header.dialect, field)).collect()
+    }
+
+    fn select(&mut self, columns: Vec<Selected>) -> Result<()> {
+        let of_kind = |numbers: bool| {
+            columns
+                .iter()
+                .filter(move |(_, wanted)| if numbers { wanted.numbers } else { wanted.labels })
+                .map(|(column, _)| *column)
+        };
+        let samples: Vec<Vec<String>> = of_kind(true).map(|column| self.present_values(column)).collect();
+        let mut styles =
+            Style::detect(&samples, self.plan.header.dialect.delimiter, self.known_mark, &self.plan.options)?
+                .into_iter();
+        let quotes_mark_text = of_kind(true).flat_map(|column| self.sampled(column)).all(|field| !field.quoted);
+        let hashed = |column: usize| {
+            2 * self.sampled(column).filter(|field| field.raw.starts_with(b"#")).count() > self.sample.len()
+        };
+        let hashes_are_usual = of_kind(false).any(hashed);
+        let plan = Arc::get_mut(&mut self.plan).expect("no chunk has been handed out yet");
+        plan.columns = columns
+            .iter()
+            .map(|(column, wanted)| (*column, wanted.clone(), if wanted.numbers { styles.next() } else { None }))
+            .collect();
+        (plan.quotes_mark_text, plan.hashes_are_usual) = (quotes_mark_text, hashes_are_usual);
+        Ok(())
+    }
+
+    fn next(&mut self) -> Result<Option<Job>> {
+        let (dialect, fields, mut size) = (self.plan.header.dialect, self.plan.header.names.len(), self.chunk);
+        let cut = loop {
+            self.exhausted = self.exhausted || fill(&mut self.bytes, &mut self.pending, size)?;
+            if self.exhausted && self.pending.len() <= size {
+                break self.pending.len();
+            }
+            match dialect.last_boundary(&self.pending[..size], fields) {
+                Some(boundary) => break boundary,
+                None if size < limits::RECORD => size *= 2,
+                None => fail!(
+                    Limit,
+                    "the row on line {} is longer than the limit of {} bytes; is a closing quote missing?",
+                    self.line,
+                    limits::RECORD
+                ),
+            }
+        };
+        let rest = self.pending.split_off(cut);
+        let mut chunk = std::mem::replace(&mut self.pending, rest);
+        chunk.truncate(self.limit_rows(&chunk));
+        if chunk.is_empty() {
+            return Ok(None);
+        }
+        let (plan, first_line, lines) = (self.plan.clone(), self.line, count_lines(&chunk));
+        self.line += lines;
+        Ok(Some(Box::new(move || plan.parse(&chunk, first_line, lines as usize))))
+    }
+}

@@ -1,0 +1,110 @@
+//! Places the levels that are left after elimination: in independent blocks where the design allows, else in the border.
+
+use super::arrow::Shape;
+use crate::names::quoted_list;
+use crate::problem::Partition;
+use crate::{Result, fail, limits};
+
+/// Below this many levels one dense matrix is quickest whatever the design.
+const SMALL: usize = 48;
+
+pub(super) struct Ordering {
+    pub shape: Shape,
+    /// The position of each level of each term.
+    pub positions: Vec<Vec<u32>>,
+}
+
+/// The first `bordered` terms go to the border, and the levels of the rest fall into blocks.
+struct Candidate {
+    bordered: usize,
+    border: usize,
+    block_of: Vec<usize>,
+    sizes: Vec<usize>,
+}
+
+impl Candidate {
+    fn new(terms: &[&Partition], bordered: usize, outer_of: &[u32], outer_levels: usize) -> Self {
+        let local: usize = terms[bordered..].iter().map(|term| term.levels()).sum();
+        let mut parent: Vec<usize> = (0..local).collect();
+        let root = |parent: &mut [usize], mut level: usize| {
+            while parent[level] != level {
+                parent[level] = parent[parent[level]];
+                level = parent[level];
+            }
+            level
+        };
+        // Eliminating a level joins all the levels that share a cell with it.
+        let (mut joined_to, mut first) = (vec![None; outer_levels], 0);
+        for term in &terms[bordered..] {
+            for (&level, &outer) in term.level_of.iter().zip(outer_of) {
+                let own = root(&mut parent, first + level as usize);
+                let other = root(&mut parent, *joined_to[outer as usize].get_or_insert(own));
+                parent[own.max(other)] = own.min(other);
+            }
+            first += term.levels();
+        }
+        let (mut block_of, mut sizes) = (Vec::with_capacity(local), Vec::new());
+        for level in 0..local {
+            let root = root(&mut parent, level);
+            if root == level {
+                sizes.push(0);
+            }
+            block_of.push(if root == level { sizes.len() - 1 } else { block_of[root] });
+            sizes[block_of[level]] += 1;
+        }
+        Self { bordered, border: terms[..bordered].iter().map(|term| term.levels()).sum(), block_of, sizes }
+    }
+
+    fn operations(&self) -> f64 {
+        let r = self.border as f64;
+        // Small blocks run well below the rate of one large matrix.
+        r.powi(3) + self.sizes.iter().map(|&b| 1.3 * ((b as f64 + r).powi(3) - r.powi(3)) + 2e4).sum::<f64>()
+    }
+
+    fn numbers(&self) -> f64 {
+        let r = self.border as f64;
+        r * r + self.sizes.iter().map(|&b| b as f64 * (b as f64 + 2.0 * r)).sum::<f64>()
+    }
+
+    fn fits(&self) -> bool {
+        self.numbers() <= (limits::DENSE_LEVELS as f64).powi(2)
+    }
+}
+
+impl Ordering {
+    /// `terms` come with the fewest levels first. Also gives the operations in one factorisation and inverse.
+    pub fn new(terms: &[&Partition], outer_of: &[u32], outer_levels: usize) -> Result<(Self, f64)> {
+        let total: usize = terms.iter().map(|term| term.levels()).sum();
+        let candidate = |bordered| Candidate::new(terms, bordered, outer_of, outer_levels);
+        let mut best = candidate(terms.len());
+        for other in (0..if total > SMALL { terms.len() } else { 0 }).map(candidate) {
+            if (!other.fits(), other.operations()) < (!best.fits(), best.operations()) {
+                best = other;
+            }
+        }
+        if !best.fits() {
+            fail!(
+                Limit,
+                "after elimination {} leave a dense block of {} levels, which needs {:.1} GB; the limit is {} levels. \
+                 Fit fewer levels, or leave out one of the large crossed terms",
+                quoted_list(terms.iter().map(|term| &term.name)),
+                best.border + best.sizes.iter().max().unwrap_or(&0),
+                best.numbers() * 8e-9,
+                limits::DENSE_LEVELS
+            );
+        }
+        let shape = Shape::new(&best.sizes, best.border);
+        let mut next: Vec<usize> =
+            best.sizes.iter().scan(0, |start, size| Some(std::mem::replace(start, *start + size))).collect();
+        next.push(shape.local);
+        let mut blocks = best.block_of.iter().copied();
+        let mut place = |term: usize| {
+            let block = if term < best.bordered { None } else { blocks.next() }.unwrap_or(best.sizes.len());
+            next[block] += 1;
+            next[block] as u32 - 1
+        };
+        let positions =
+            terms.iter().enumerate().map(|(t, term)| (0..term.levels()).map(|_| place(t)).collect()).collect();
+        Ok((Self { shape, positions }, best.operations()))
+    }
+}

@@ -1,0 +1,53 @@
+//! Starting values that need no factorisation: backfitting, with the effects of different levels taken as independent.
+
+use crate::problem::Problem;
+
+const SWEEPS: usize = 8;
+
+pub(super) fn start(problem: &Problem) -> Vec<f64> {
+    let groups = &*problem.groups;
+    let (counts, cell_term, residual) = (&groups.counts, groups.cell_term(), groups.terms.len());
+    let within = problem.within_mean_square();
+    let mut variances = vec![1.0 / (residual + 1) as f64; residual + 1];
+    variances[residual] = within.filter(|&square| square > 1e-20).unwrap_or(variances[residual]);
+    let mut left = problem.means.column(problem.coefficients());
+    let mut effects: Vec<Vec<f64>> = groups.terms.iter().map(|term| vec![0.0; term.levels()]).collect();
+    for _ in 0..SWEEPS {
+        let cell_variance = cell_term.map_or(0.0, |k| variances[k]);
+        let weights: Vec<f64> =
+            counts.iter().map(|count| count / (count * cell_variance + variances[residual])).collect();
+        let mut cell_df = counts.len() as f64;
+        for (k, term) in groups.terms.iter().enumerate().filter(|&(k, _)| Some(k) != cell_term) {
+            let mut sums = vec![[0.0; 2]; term.levels()];
+            for ((&level, weight), left) in term.level_of.iter().zip(&weights).zip(&left) {
+                let [total, sum] = &mut sums[level as usize];
+                (*total, *sum) = (*total + weight, *sum + weight * left);
+            }
+            let (mut squares, mut df, mut changes) = (0.0, 0.0, Vec::with_capacity(sums.len()));
+            for (effect, [total, sum]) in effects[k].iter_mut().zip(sums) {
+                let reliability = total / (total + 1.0 / variances[k]);
+                let new = reliability * (*effect + sum / total);
+                changes.push(new - std::mem::replace(effect, new));
+                (squares, df) = (squares + new * new, df + reliability);
+            }
+            left.iter_mut().zip(&term.level_of).for_each(|(left, &level)| *left -= changes[level as usize]);
+            variances[k] = (squares / df).max(1e-6 * variances[residual]);
+            cell_df -= df;
+        }
+        // Too large a share of the cells would let the noise of their means vanish.
+        let cell_df = cell_df.max(0.1 * counts.len() as f64);
+        let misfit = weights.iter().zip(&left).map(|(weight, left)| weight * left * left).sum::<f64>() / cell_df;
+        match (cell_term, within) {
+            (Some(k), _) => {
+                let noise = counts.len() as f64 / weights.iter().sum::<f64>();
+                variances[k] = (cell_variance + (misfit - 1.0) * noise).max(0.01 * cell_variance);
+            }
+            (None, _) => {
+                let within_df = groups.observations - counts.len() as f64;
+                let pooled = misfit * variances[residual] * cell_df + within.map_or(0.0, |square| square * within_df);
+                variances[residual] = (pooled / (cell_df + within.map_or(0.0, |_| within_df))).max(1e-9);
+            }
+        }
+    }
+    variances
+}

@@ -1,0 +1,137 @@
+//! What an engine knows at one value of the variances, and the generalised least squares that both engines share.
+
+use std::f64::consts::TAU;
+
+use rayon::prelude::*;
+
+use super::Information;
+use super::blocked::LevelScores;
+use crate::Method;
+use crate::numeric::{Matrix, OrderedCholesky, add_scaled, dot};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Criterion {
+    pub method: Method,
+    /// Holds `contrast · coefficients` at a value, for profiling a coefficient by ML.
+    pub constraint: Option<(Vec<f64>, f64)>,
+}
+
+impl From<Method> for Criterion {
+    fn from(method: Method) -> Self {
+        Self { method, constraint: None }
+    }
+}
+
+/// Below, `T = [X y]` and `V_k` is the derivative of `V` in variance `k`.
+pub(crate) struct Point {
+    pub variances: Vec<f64>,
+    pub log_likelihood: f64,
+    pub coefficients: Vec<f64>,
+    /// `(X'V⁻¹X)⁻¹`.
+    pub covariance: Matrix,
+    /// `(−coefficients, 1)`: the weights on `T` that give the residual.
+    pub residual: Vec<f64>,
+    /// `T'V⁻¹V_kV⁻¹T`.
+    pub grams: Vec<Matrix>,
+    /// `y'PV_kPy`.
+    pub quadratics: Vec<f64>,
+    /// `tr(V⁻¹V_k)`.
+    pub ml_traces: Vec<f64>,
+    /// `tr(PV_k)`.
+    pub reml_traces: Vec<f64>,
+    /// The average information, `½ y'PV_jPV_kPy`.
+    pub average: Matrix,
+    /// The expected information, if the engine has it in closed form.
+    pub expected: Option<Information>,
+    pub levels: Option<LevelScores>,
+}
+
+impl Point {
+    /// Profiles out the coefficients. `T'V⁻¹T` is taken as `Σ variance_k · gram_k`, a sum with nothing to cancel.
+    pub fn new(
+        variances: &[f64],
+        criterion: &Criterion,
+        n: f64,
+        log_determinant: f64,
+        grams: Vec<Matrix>,
+    ) -> Option<Self> {
+        let p = grams[0].rows() - 1;
+        let mut total = Matrix::zeros(p + 1, p + 1);
+        grams.iter().zip(variances).for_each(|(gram, variance)| total.add_scaled(*variance, gram));
+        let factor = OrderedCholesky::full(&total.leading(p))?;
+        let (mut coefficients, mut covariance) = (factor.solve(total.row(p)), factor.inverse());
+        if let Some((contrast, value)) = &criterion.constraint {
+            let direction = covariance.apply(contrast);
+            let variance = dot(&direction, contrast);
+            let shortfall = value - dot(contrast, &coefficients);
+            add_scaled(&mut coefficients, shortfall / variance, &direction);
+            (0..p).for_each(|i| add_scaled(covariance.row_mut(i), -direction[i] / variance, &direction));
+        }
+        let residual: Vec<f64> = coefficients.iter().map(|c| -c).chain([1.0]).collect();
+        let quadratics: Vec<f64> = grams.iter().map(|gram| gram.quadratic(&residual).max(0.0)).collect();
+        let mut deviance = n * TAU.ln() + log_determinant + dot(&quadratics, variances);
+        if criterion.method == Method::Reml {
+            deviance += factor.log_determinant() - p as f64 * TAU.ln();
+        }
+        deviance.is_finite().then(|| Self {
+            variances: variances.to_vec(),
+            log_likelihood: -0.5 * deviance,
+            reml_traces: Vec::new(),
+            coefficients,
+            covariance,
+            residual,
+            grams,
+            quadratics,
+            ml_traces: Vec::new(),
+            average: Matrix::default(),
+            expected: None,
+            levels: None,
+        })
+    }
+
+    pub fn set_traces(&mut self, ml_traces: Vec<f64>) {
+        self.reml_traces =
+            self.grams.iter().zip(&ml_traces).map(|(gram, trace)| trace - self.covariance.trace_with(gram)).collect();
+        self.ml_traces = ml_traces;
+    }
+
+    /// Sets the average information from `w_j'V⁻¹w_k`, where `w_k = V_kPy`.
+    pub fn set_average(&mut self, products: &Matrix) {
+        let p = self.coefficients.len();
+        let against_x: Vec<Vec<f64>> = self.grams.iter().map(|gram| gram.apply(&self.residual)).collect();
+        let explained = Matrix::from_rows(p, &against_x).sandwich(&self.covariance);
+        let size = self.grams.len();
+        self.average =
+            Matrix::from_fn(size, size, |j, k| 0.25 * (products[(j, k)] + products[(k, j)]) - 0.5 * explained[(j, k)]);
+    }
+
+    pub fn traces(&self, method: Method) -> &[f64] {
+        match method {
+            Method::Reml => &self.reml_traces,
+            Method::Ml => &self.ml_traces,
+        }
+    }
+
+    pub fn score(&self, method: Method) -> Vec<f64> {
+        self.quadratics.iter().zip(self.traces(method)).map(|(q, trace)| 0.5 * (q - trace)).collect()
+    }
+
+    /// The diagonal of `Z'PZ`, from `Z'V⁻¹T` and the diagonal of `Z'V⁻¹Z`.
+    pub fn score_variances(&self, products: &Matrix, diagonal: &[f64]) -> Vec<f64> {
+        let p = self.coefficients.len();
+        let mut variances = diagonal.to_vec();
+        variances.par_chunks_mut(2048).enumerate().for_each(|(chunk, variances)| {
+            let rows = products.view().submatrix(2048 * chunk, 0, variances.len(), p);
+            let images = Matrix::product(rows, self.covariance.view());
+            variances
+                .iter_mut()
+                .enumerate()
+                .for_each(|(i, variance)| *variance -= dot(images.row(i), products.row(2048 * chunk + i)));
+        });
+        variances
+    }
+
+    pub fn residual_variance(&self) -> f64 {
+        self.variances[self.variances.len() - 1]
+    }
+}

@@ -1,0 +1,90 @@
+//! The way from a source and a formula to a fit.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::engine::Information;
+use crate::engine::strata::Layout;
+use crate::inference::{Evidence, tabulate};
+use crate::options::check_level;
+use crate::problem::Problem;
+use crate::solution::Solution;
+use crate::source::Passes;
+use crate::{Formula, Intervals, Options, Result, Results, Source, fail};
+
+/// A fitted model. It never changes once it is made, and is cheap to clone.
+#[derive(Clone)]
+pub struct Fit {
+    pub(crate) evidence: Arc<Evidence>,
+    pub(crate) options: Options,
+    results: Arc<Results>,
+    inference_time: Duration,
+}
+
+/// Fits a linear mixed model. The engine is chosen from the data.
+pub fn fit(source: &dyn Source, formula: &Formula, options: &Options) -> Result<Fit> {
+    check_level(options.level)?;
+    if formula.random.is_empty() {
+        fail!(Formula, "the formula has no random term; add one such as (1|group)");
+    }
+    let passes = Passes { source, watch: &options.watch };
+    if matches!(options.intervals, Intervals::Adjusted | Intervals::Asymptotic) {
+        passes.require_second(&format!("{} intervals need", options.intervals), ", or ask for normal intervals")?;
+    }
+    let problem = Problem::new(formula, &passes)?;
+    let layout = Layout::find(&problem.groups);
+    check_intervals(options.intervals, layout.as_ref())?;
+    let levels = problem.groups.variance_levels();
+    let (solution, (maximised, information)) =
+        Solution::with(problem, layout, options.method, passes.watch, |engine, point| {
+            passes.watch.report("intervals", 0.0)?;
+            Ok((Instant::now(), Information::at(engine, point, &levels)?))
+        })?;
+    let evidence = Arc::new(Evidence::gather(formula.text.clone(), solution, information, &passes)?);
+    let results = Arc::new(tabulate(&evidence, options)?);
+    Ok(Fit { evidence, options: options.clone(), results, inference_time: maximised.elapsed() })
+}
+
+fn check_intervals(intervals: Intervals, layout: Option<&Layout>) -> Result<()> {
+    if intervals == Intervals::Asymptotic && layout.is_none() {
+        fail!(
+            Model,
+            "asymptotic intervals need balanced data in one or two factors, with the same number of rows in every cell; \
+             use adjusted intervals, which have the same limit"
+        );
+    }
+    Ok(())
+}
+
+impl Fit {
+    /// Estimates, intervals, tests and diagnostics.
+    pub fn results(&self) -> &Results {
+        &self.results
+    }
+
+    /// The same estimates with other intervals.
+    pub fn with_intervals(&self, intervals: Intervals, level: f64) -> Result<Self> {
+        check_level(level)?;
+        check_intervals(intervals, self.evidence.solution.layout.as_ref())?;
+        let options = Options { intervals, level, ..self.options.clone() };
+        Ok(Self { results: Arc::new(tabulate(&self.evidence, &options)?), options, ..self.clone() })
+    }
+
+    /// The same fit, with its further work reported to another watch.
+    #[doc(hidden)]
+    pub fn watched(&self, watch: &crate::Watch) -> Self {
+        Self { options: Options { watch: watch.clone(), ..self.options.clone() }, ..self.clone() }
+    }
+
+    /// The time spent after the maximum was found.
+    #[doc(hidden)]
+    pub fn inference_time(&self) -> Duration {
+        self.inference_time
+    }
+}
+
+impl std::fmt::Debug for Fit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.results.fmt(f)
+    }
+}

@@ -1,0 +1,199 @@
+//! The algebra of terms: `+ - : * / ^ %in%`, and random terms in brackets.
+
+use std::collections::HashSet;
+
+use super::expression::Expression;
+use super::syntax::{Kind, Node, point_at};
+use super::variables::{expression, grouping_column, variable};
+use super::{Formula, VariableKind};
+use crate::{Result, fail, limits};
+
+/// Terms, each a list of variables by index.
+type Terms = Vec<Vec<usize>>;
+
+pub(super) fn read(text: &str, root: &Node) -> Result<Formula> {
+    let (response, right) = match &root.kind {
+        Kind::Chain(left, more) if more.len() == 1 && more[0].0 == "~" => (left, &more[0].1),
+        _ => return Err(point_at(text, &root.span, "a formula has one `~`, as in y ~ x + (1|a) + (1|b)")),
+    };
+    let mut formula = Formula::empty(text, response.to_string(), expression(text, response)?);
+    let mut terms = Reader { text, formula: &mut formula, grouping: false }.sum(right, true)?;
+    terms.sort_by_key(Vec::len);
+    formula.terms = terms;
+    formula.check()?;
+    Ok(formula)
+}
+
+/// Reads the fixed part or, with `grouping`, what follows the bar of a random term.
+struct Reader<'a> {
+    text: &'a str,
+    formula: &'a mut Formula,
+    grouping: bool,
+}
+
+fn sorted(term: &[usize]) -> Vec<usize> {
+    let mut term = term.to_vec();
+    term.sort_unstable();
+    term
+}
+
+fn joined(first: &[usize], second: &[usize]) -> Vec<usize> {
+    first.iter().chain(second.iter().filter(|variable| !first.contains(variable))).copied().collect()
+}
+
+fn index_of<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+    list.iter().position(|other| *other == item).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
+}
+
+/// The distinct terms, refused as soon as there are too many.
+fn distinct(terms: impl Iterator<Item = Vec<usize>>) -> Result<Terms> {
+    let mut seen = HashSet::new();
+    let terms: Terms = terms.filter(|term| seen.insert(sorted(term))).take(limits::MODEL_COLUMNS + 1).collect();
+    if terms.len() > limits::MODEL_COLUMNS {
+        fail!(Limit, "the formula expands to more than {} terms; leave out some interactions", limits::MODEL_COLUMNS);
+    }
+    Ok(terms)
+}
+
+fn interact(left: &Terms, right: &Terms) -> Result<Terms> {
+    if left.len() * right.len() > 50 * limits::MODEL_COLUMNS {
+        fail!(Limit, "the formula crosses {} terms with {}; leave out some interactions", left.len(), right.len());
+    }
+    distinct(left.iter().flat_map(|l| right.iter().map(move |r| joined(l, r))))
+}
+
+impl Reader<'_> {
+    /// A sum at the top of the formula, where intercepts, offsets and random terms may stand.
+    fn sum(&mut self, node: &Node, added: bool) -> Result<Terms> {
+        match &node.kind {
+            Kind::Number(value) if *value == 0.0 || *value == 1.0 => self.formula.intercept = (*value == 1.0) == added,
+            Kind::Sign(sign, inner) => {
+                let terms = self.sum(inner, added == (*sign == "+"))?;
+                return Ok(if *sign == "+" { terms } else { Terms::new() });
+            }
+            Kind::Bracket(inner) => match &inner.kind {
+                Kind::Chain(left, more) if added && more[0].0.starts_with('|') => self.random(node, left, more)?,
+                _ => return self.sum(inner, added),
+            },
+            Kind::Call(function, arguments) if function == "offset" && added && arguments.len() == 1 => {
+                let offset: Expression = expression(self.text, &arguments[0].1)?;
+                index_of(&mut self.formula.offsets, offset);
+            }
+            Kind::Chain(first, more) if matches!(more[0].0, "+" | "-") => {
+                let mut terms = self.sum(first, added)?;
+                for (operator, operand) in more {
+                    let operand = self.sum(operand, added == (*operator == "+"))?;
+                    terms = self.combine(terms, operator, operand)?;
+                }
+                return Ok(terms);
+            }
+            _ => return self.terms(node),
+        }
+        Ok(Terms::new())
+    }
+
+    fn terms(&mut self, node: &Node) -> Result<Terms> {
+        match &node.kind {
+            Kind::Bracket(inner) => self.terms(inner),
+            Kind::Chain(_, more) if more[0].0.starts_with('|') => {
+                Err(point_at(self.text, &node.span, "add a random term in brackets of its own, as in y ~ x + (1|a)"))
+            }
+            Kind::Chain(base, more) if more[0].0 == "^" => {
+                let power = match more[0].1.kind {
+                    Kind::Number(power) if power >= 1.0 && power.fract() == 0.0 => power as usize,
+                    _ => {
+                        return Err(point_at(
+                            self.text,
+                            &node.span,
+                            "`^` crosses terms a whole number of times; for a power write I(x^2)",
+                        ));
+                    }
+                };
+                let base = self.terms(base)?;
+                (1..power.min(base.len())).try_fold(base.clone(), |terms, _| interact(&base, &terms))
+            }
+            Kind::Chain(first, more) => more.iter().try_fold(self.terms(first)?, |terms, (operator, operand)| {
+                let operand = self.terms(operand)?;
+                self.combine(terms, operator, operand)
+            }),
+            _ if self.grouping => Ok(vec![vec![index_of(&mut self.formula.groups, grouping_column(self.text, node)?)]]),
+            _ => Ok(vec![vec![index_of(&mut self.formula.variables, variable(self.text, node)?)]]),
+        }
+    }
+
+    fn combine(&self, left: Terms, operator: &str, right: Terms) -> Result<Terms> {
+        let everything = |terms: &Terms| vec![terms.iter().fold(Vec::new(), |all, term| joined(&all, term))];
+        match operator {
+            "+" => distinct(left.into_iter().chain(right)),
+            "-" => {
+                let removed: HashSet<Vec<usize>> = right.iter().map(|term| sorted(term)).collect();
+                Ok(left.into_iter().filter(|term| !removed.contains(&sorted(term))).collect())
+            }
+            ":" => interact(&left, &right),
+            "*" => {
+                let products = interact(&left, &right)?;
+                distinct(left.into_iter().chain(right).chain(products))
+            }
+            "/" => {
+                // lme4 names the inner term of (1|a/b) "b:a".
+                let outer = everything(&left);
+                let inner = if self.grouping {
+                    interact(&right, &[self.finest(&left)].to_vec())?
+                } else {
+                    interact(&outer, &right)?
+                };
+                distinct(left.into_iter().chain(inner))
+            }
+            _ => interact(&left, &everything(&right)),
+        }
+    }
+
+    fn finest(&self, terms: &Terms) -> Vec<usize> {
+        terms.iter().rev().fold(Vec::new(), |all, term| joined(&all, term))
+    }
+
+    fn random(&mut self, whole: &Node, left: &Node, more: &[(&str, Node)]) -> Result<()> {
+        if more.len() > 1 {
+            return Err(point_at(self.text, &whole.span, "a random term has one bar, as in (1|a)"));
+        }
+        if !matches!(left.kind, Kind::Number(1.0)) {
+            let message = "random slopes are not supported yet; only random intercepts, written (1|group)";
+            return Err(point_at(self.text, &left.span, message));
+        }
+        let mut terms = Reader { text: self.text, formula: self.formula, grouping: true }.terms(&more[0].1)?;
+        terms.sort_by_key(Vec::len);
+        for term in terms {
+            if let Some(twin) = self.formula.random.iter().find(|other| sorted(other) == sorted(&term)) {
+                let (first, second) = (self.formula.random_name(twin), self.formula.random_name(&term));
+                let message =
+                    format!("`{first}` and `{second}` are the same grouping twice, and cannot be told apart; keep one");
+                return Err(point_at(self.text, &whole.span, &message));
+            }
+            self.formula.random.push(term);
+            if self.formula.random.len() > limits::RANDOM_TERMS {
+                fail!(Limit, "the formula has more than {} random terms; leave some out", limits::RANDOM_TERMS);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Formula {
+    pub(super) fn check(&mut self) -> Result<()> {
+        // R lists an interaction's variables in the order of their first appearance.
+        self.terms.iter_mut().for_each(|term| term.sort_unstable());
+        for term in self.terms.iter().filter(|term| term.len() > 1) {
+            if term.iter().any(|&v| matches!(self.variables[v].kind, VariableKind::Decomposed { .. })) {
+                fail!(
+                    Formula,
+                    "`{}`: decompose() cannot be part of an interaction; add it on its own",
+                    self.term_label(term)
+                );
+            }
+        }
+        Ok(())
+    }
+}

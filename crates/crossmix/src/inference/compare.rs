@@ -1,0 +1,164 @@
+//! Likelihood-ratio tests and information criteria, on the rows that all the models can use.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use crate::engine::strata::Layout;
+use crate::formula::ColumnUse;
+use crate::numeric::chi_squared_tail;
+use crate::problem::Problem;
+use crate::solution::Solution;
+use crate::source::Passes;
+use crate::{Diagnostic, Formula, Method, Options, Result, Source, fail};
+
+/// Models side by side, from the fewest parameters to the most. `Display` gives the terminal table.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// The criterion used: ML whenever the fixed parts differ.
+    pub method: Method,
+    /// The rows that every model was fitted to.
+    pub observations: u64,
+    /// The models.
+    pub models: Vec<ComparedModel>,
+    /// Notes and warnings.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+/// One model, and its test against the model before it if that one is nested in it.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ComparedModel {
+    /// The formula.
+    pub formula: String,
+    /// The number of coefficients and variances.
+    pub parameters: usize,
+    /// The maximised criterion.
+    pub log_likelihood: f64,
+    /// Akaike's information criterion.
+    pub aic: f64,
+    /// The Bayesian information criterion.
+    pub bic: f64,
+    /// Whether the fit converged.
+    pub converged: bool,
+    /// Twice the gain in log-likelihood.
+    pub statistic: Option<f64>,
+    /// The number of added parameters.
+    pub df: Option<usize>,
+    /// The p-value.
+    pub p_value: Option<f64>,
+    /// Whether one variance is added, so that the p-value is from the even mixture of χ²(df − 1) and χ²(df).
+    pub boundary_mixture: bool,
+}
+
+fn fixed_terms(formula: &Formula) -> BTreeSet<BTreeSet<&str>> {
+    let terms = formula.terms.iter().map(|term| term.iter().map(|&v| formula.variables[v].label.as_str()).collect());
+    terms.chain(formula.intercept.then(BTreeSet::new)).collect()
+}
+
+fn random_terms(formula: &Formula) -> BTreeSet<BTreeSet<&str>> {
+    formula.random.iter().map(|term| term.iter().map(|&g| formula.groups[g].as_str()).collect()).collect()
+}
+
+/// Fits each formula and compares the fits. A formula here may have no random term.
+pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> Result<Comparison> {
+    let [first, _, ..] = formulas else { fail!(Usage, "a comparison needs two formulas at least") };
+    if let Some(other) = formulas.iter().find(|other| other.response != first.response) {
+        fail!(
+            Model,
+            "likelihoods compare only for the same response, but these have `{}` and `{}`",
+            first.response_label,
+            other.response_label
+        );
+    }
+    let passes = Passes { source, watch: &options.watch };
+    passes.require_second("a comparison needs", "")?;
+    let mut diagnostics = Vec::new();
+    let mut method = options.method;
+    if method == Method::Reml
+        && formulas.iter().any(|f| fixed_terms(f) != fixed_terms(first) || f.offsets != first.offsets)
+    {
+        method = Method::Ml;
+        diagnostics.push(Diagnostic::new(
+            "refitted",
+            "the fixed parts differ, so the models were fitted by ML, not REML".into(),
+        ));
+    }
+    let also_complete: Vec<String> = ColumnUse::of_formulas(formulas).into_iter().map(|used| used.name).collect();
+    let (mut fitted, mut observations) = (Vec::new(), 0);
+    for formula in formulas {
+        let formula = Formula { also_complete: also_complete.clone(), ..formula.clone() };
+        let problem = Problem::new(&formula, &passes)?;
+        let layout = Layout::find(&problem.groups);
+        let (solution, ()) = Solution::with(problem, layout, method, passes.watch, |_, _| Ok(()))?;
+        for note in solution.notes() {
+            if !diagnostics
+                .iter()
+                .any(|known| known.code == note.code && (known == &note || note.code == "dropped_rows"))
+            {
+                diagnostics.push(note);
+            }
+        }
+        observations = solution.problem.groups.observations as u64;
+        let ([log_likelihood, aic, bic], parameters, converged) =
+            (solution.criteria(), solution.parameters(), solution.optimum.converged);
+        let (text, statistic, df, p_value) = (formula.text.clone(), None, None, None);
+        fitted.push((
+            formula,
+            ComparedModel {
+                formula: text,
+                parameters,
+                log_likelihood,
+                aic,
+                bic,
+                converged,
+                statistic,
+                df,
+                p_value,
+                boundary_mixture: false,
+            },
+        ));
+    }
+    fitted.sort_by_key(|(_, model)| model.parameters);
+    for i in 1..fitted.len() {
+        let ((smaller, before), (larger, model)) = (fitted[i - 1].clone(), &mut fitted[i]);
+        let df = model.parameters - before.parameters;
+        if df == 0 || !is_nested(&smaller, larger, model.parameters - larger.random.len() - 1, &passes)? {
+            let message = format!(
+                "`{smaller}` is not a smaller model nested in `{larger}`, so there is no test; compare their AIC or BIC"
+            );
+            diagnostics.push(Diagnostic::new("not_nested", message));
+            continue;
+        }
+        let gain = 2.0 * (model.log_likelihood - before.log_likelihood);
+        let (statistic, added) = (if gain > 1e-9 { gain } else { 0.0 }, larger.random.len() - smaller.random.len());
+        let tail =
+            |df: usize| if df == 0 { f64::from(statistic == 0.0) } else { chi_squared_tail(statistic, df as f64) };
+        // Self and Liang (1987): under the null hypothesis the added variance is estimated as zero half the time.
+        let p_value = if added == 1 { 0.5 * (tail(df - 1) + tail(df)) } else { tail(df) };
+        (model.statistic, model.df, model.p_value, model.boundary_mixture) =
+            (Some(statistic), Some(df), Some(p_value), added == 1);
+        if added > 1 {
+            let message = format!(
+                "`{larger}` adds {added} variances at once, so its p-value is too large; add them one at a time"
+            );
+            diagnostics.push(Diagnostic::new("conservative_test", message));
+        }
+    }
+    Ok(Comparison { method, observations, models: fitted.into_iter().map(|(_, model)| model).collect(), diagnostics })
+}
+
+/// Differently spelled terms can still be nested, as `x` is in `poly(x, 2)`. Then adding them adds no coefficient.
+fn is_nested(smaller: &Formula, larger: &Formula, coefficients: usize, passes: &Passes) -> Result<bool> {
+    if smaller.offsets != larger.offsets || !random_terms(smaller).is_subset(&random_terms(larger)) {
+        return Ok(false);
+    }
+    if fixed_terms(smaller).is_subset(&fixed_terms(larger)) {
+        return Ok(true);
+    }
+    let mut union = Formula { intercept: smaller.intercept || larger.intercept, ..larger.clone() };
+    union.terms.extend(smaller.terms.iter().map(|term| term.iter().map(|v| v + larger.variables.len()).collect()));
+    union.variables.extend(smaller.variables.iter().cloned());
+    Ok(Problem::new(&union, passes)?.coefficients() == coefficients)
+}

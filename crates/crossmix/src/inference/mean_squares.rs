@@ -1,0 +1,132 @@
+//! The variances as combinations of independent mean squares, and intervals for such combinations.
+//!
+//! With the variances ordered from the coarsest term to the residual, the REML information factors as `U'DU` with
+//! `U` unit upper triangular. The entries of `U · variances` are then uncorrelated, each with variance `1/D`. In a
+//! balanced design they are exactly the mean squares of the ANOVA table over their multipliers, whatever the number of
+//! factors; in any other design they stand in for them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::numeric::{Matrix, OrderedCholesky, chi_squared_quantile, f_quantile};
+
+/// Fewer degrees of freedom than this give ends that overflow, and say nothing more.
+const FEWEST_DF: f64 = 0.5;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct MeanSquares {
+    /// One for each variance, from the unconstrained estimates.
+    pub observed: Vec<f64>,
+    /// Their expectations at the estimated variances.
+    pub expected: Vec<f64>,
+    /// Their degrees of freedom under normality.
+    pub df: Vec<f64>,
+    /// What heavy tails add to each `2/df`.
+    pub heaviness: Vec<f64>,
+    /// The variances are `weights · mean squares`.
+    pub weights: Matrix,
+}
+
+impl MeanSquares {
+    /// `None` if the information is singular.
+    pub fn new(information: &Matrix, variances: &[f64], score: &[f64], levels: &[f64]) -> Option<Self> {
+        let size = variances.len();
+        let mut order: Vec<usize> = (0..size).collect();
+        order.sort_by(|&a, &b| levels[a].total_cmp(&levels[b]));
+        let factor = OrderedCholesky::new(&information.select(&order), 1e-11);
+        if factor.kept.len() < size {
+            return None;
+        }
+        let (lower, inverse) = (&factor.lower, factor.lower_inverse());
+        let mut squares = Self::uninformative(variances);
+        for (i, &k) in order.iter().enumerate() {
+            let root = lower[(i, i)];
+            let expected = (i..size).map(|j| lower[(j, i)] * variances[order[j]]).sum::<f64>() / root;
+            let scoring_step = (0..=i).map(|j| inverse[(i, j)] * score[order[j]]).sum::<f64>() / root;
+            (squares.expected[k], squares.observed[k]) = (expected, (expected + scoring_step).max(0.0));
+            squares.df[k] = 2.0 * (expected * root).powi(2);
+            (0..i).for_each(|j| squares.weights[(order[j], k)] = inverse[(i, j)] * root);
+        }
+        Some(squares)
+    }
+
+    /// Each variance as its own mean square, on almost no degrees of freedom.
+    pub fn uninformative(variances: &[f64]) -> Self {
+        let (size, values) = (variances.len(), variances.to_vec());
+        Self {
+            observed: values.clone(),
+            expected: values,
+            df: vec![FEWEST_DF; size],
+            heaviness: vec![0.0; size],
+            weights: Matrix::identity(size),
+        }
+    }
+
+    pub fn scaled(mut self, unit: f64) -> Self {
+        self.observed.iter_mut().chain(&mut self.expected).for_each(|square| *square *= unit);
+        self
+    }
+
+    pub fn effective_df(&self, k: usize) -> f64 {
+        (2.0 / (2.0 / self.df[k] + self.heaviness[k])).max(FEWEST_DF)
+    }
+
+    /// The covariance of the estimated variances.
+    pub fn covariance(&self) -> Matrix {
+        let size = self.df.len();
+        let variance = |k: usize| 2.0 * self.expected[k].powi(2) / self.effective_df(k);
+        self.weights.sandwich(&Matrix::from_fn(size, size, |j, k| if j == k { variance(k) } else { 0.0 }))
+    }
+
+    /// The weights on the mean squares of a combination of the variances. Rounding noise is set to zero.
+    pub fn combination(&self, of_variances: &[f64]) -> Vec<f64> {
+        let mut weights = self.weights.transposed().apply(of_variances);
+        let size: f64 = weights.iter().zip(&self.expected).map(|(w, square)| (w * square).abs()).sum();
+        weights
+            .iter_mut()
+            .zip(&self.expected)
+            .filter(|(w, square)| (**w * **square).abs() < 1e-9 * size)
+            .for_each(|(w, _)| *w = 0.0);
+        weights
+    }
+
+    /// The modified large-sample interval of Ting, Burdick, Graybill, Jeyaratnam and Lu (1990) for a non-negative
+    /// combination of the variances, widened if need be to hold `estimate`.
+    pub fn interval(&self, of_variances: &[f64], estimate: f64, level: f64) -> [f64; 2] {
+        struct Term {
+            value: f64,
+            df: f64,
+            g: f64,
+            h: f64,
+        }
+        let (tail, weights) = (0.5 - 0.5 * level, self.combination(of_variances));
+        let term = |k: usize| {
+            let df = self.effective_df(k);
+            let (g, h) = (1.0 - df / chi_squared_quantile(1.0 - tail, df), df / chi_squared_quantile(tail, df) - 1.0);
+            Term { value: weights[k].abs() * self.observed[k], df, g, h }
+        };
+        let side = |sign: f64| (0..weights.len()).filter(|&k| weights[k] * sign > 0.0).map(term).collect::<Vec<Term>>();
+        let (added, subtracted) = (side(1.0), side(-1.0));
+        let sum = |terms: &[Term], value: fn(&Term) -> f64| terms.iter().map(value).sum::<f64>();
+        let centre = sum(&added, |t| t.value) - sum(&subtracted, |t| t.value);
+        let mut below = sum(&added, |t| (t.g * t.value).powi(2)) + sum(&subtracted, |t| (t.h * t.value).powi(2));
+        let mut above = sum(&added, |t| (t.h * t.value).powi(2)) + sum(&subtracted, |t| (t.g * t.value).powi(2));
+        for (a, s) in added.iter().flat_map(|a| subtracted.iter().map(move |s| (a, s))) {
+            let (high, low) = (f_quantile(1.0 - tail, a.df, s.df), f_quantile(tail, a.df, s.df));
+            below += ((high - 1.0).powi(2) - (a.g * high).powi(2) - s.h * s.h) / high * a.value * s.value;
+            above += ((1.0 - low).powi(2) - (a.h * low).powi(2) - s.g * s.g) / low * a.value * s.value;
+        }
+        // A mean square far below the one under it would give the interval [0, 0], which claims certainty.
+        let variance = (0..weights.len())
+            .map(|k| 2.0 * (weights[k] * self.expected[k]).powi(2) / self.effective_df(k))
+            .sum::<f64>();
+        let least_upper = if subtracted.is_empty() { 0.0 } else { 0.25 * variance.sqrt() };
+        [
+            (centre - below.max(0.0).sqrt()).clamp(0.0, estimate),
+            (centre + above.max(0.0).sqrt()).max(least_upper).max(estimate),
+        ]
+    }
+
+    pub fn variance_interval(&self, k: usize, estimate: f64, level: f64) -> [f64; 2] {
+        self.interval(&(0..self.df.len()).map(|j| f64::from(j == k)).collect::<Vec<_>>(), estimate, level)
+    }
+}

@@ -1,0 +1,69 @@
+//! Intervals for ratios of variances, from generalised pivots: each mean square times `df / χ²(df)`.
+
+use std::cell::OnceCell;
+
+use rand::SeedableRng;
+use rand_distr::{ChiSquared, Distribution};
+
+use super::MeanSquares;
+use crate::numeric::{Matrix, dot, f_quantile};
+
+/// The draws are seeded alike every time, and put an end within about 0.3% of the width of its exact place.
+const DRAWS: usize = 1 << 16;
+
+pub(crate) struct Pivots<'s> {
+    squares: &'s MeanSquares,
+    level: f64,
+    draws: OnceCell<Matrix>,
+}
+
+fn share(part: f64, rest: f64) -> f64 {
+    if part > 0.0 { part / (part + rest.max(0.0)) } else { 0.0 }
+}
+
+impl<'s> Pivots<'s> {
+    pub fn new(squares: &'s MeanSquares, level: f64) -> Self {
+        Self { squares, level, draws: OnceCell::new() }
+    }
+
+    fn draw(&self) -> Matrix {
+        let mut draws = Matrix::zeros(DRAWS, self.squares.df.len());
+        for (k, observed) in self.squares.observed.iter().enumerate() {
+            let df = self.squares.effective_df(k).min(1e12);
+            let Ok(law) = ChiSquared::new(df) else { continue };
+            // The sampler rejects a varying number of candidates. A stream for each draw keeps a tiny change in the
+            // degrees of freedom from changing all the later draws.
+            for i in 0..DRAWS {
+                let mut random = rand_xoshiro::SplitMix64::seed_from_u64(
+                    ((k * DRAWS + i) as u64).wrapping_mul(0xD1B5_4A32_D192_ED03),
+                );
+                draws[(i, k)] = observed * df / law.sample(&mut random).max(1e-100);
+            }
+        }
+        draws
+    }
+
+    /// The estimate of `part / (part + rest)`, each a combination of the variances, and its interval.
+    pub fn share(&self, variances: &[f64], part: &[f64], rest: &[f64]) -> [f64; 3] {
+        let estimate = share(dot(part, variances), dot(rest, variances));
+        let (part, rest, tail) =
+            (self.squares.combination(part), self.squares.combination(rest), 0.5 - 0.5 * self.level);
+        let at = |squares: &[f64]| share(dot(&part, squares), dot(&rest, squares));
+        let ends = match (0..part.len()).filter(|&k| part[k] != 0.0 || rest[k] != 0.0).collect::<Vec<_>>()[..] {
+            // A function of the ratio of two mean squares has the exact F interval.
+            [first, second] => [tail, 1.0 - tail].map(|p| {
+                let mut squares = self.squares.observed.clone();
+                squares[first] /= f_quantile(p, self.squares.effective_df(first), self.squares.effective_df(second));
+                at(&squares)
+            }),
+            _ => {
+                let draws = self.draws.get_or_init(|| self.draw());
+                let mut values: Vec<f64> = (0..DRAWS).map(|i| at(draws.row(i))).collect();
+                [tail, 1.0 - tail].map(|p| {
+                    *values.select_nth_unstable_by((p * (DRAWS - 1) as f64).round() as usize, f64::total_cmp).1
+                })
+            }
+        };
+        [estimate, ends[0].min(ends[1]).min(estimate), ends[0].max(ends[1]).max(estimate)]
+    }
+}

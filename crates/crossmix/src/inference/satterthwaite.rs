@@ -1,0 +1,70 @@
+//! The sampling law of the coefficients, and Satterthwaite's degrees of freedom for contrasts of them.
+
+use serde::{Deserialize, Serialize};
+
+use super::Evidence;
+use crate::numeric::{Matrix, OrderedCholesky, dot};
+
+/// The covariance of the coefficients, and how uncertain it is itself.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Sampling {
+    pub covariance: Matrix,
+    /// The derivative of `covariance` in each variance.
+    pub gradients: Vec<Matrix>,
+    /// The inverse of the observed information. A variance at zero is taken as known, as lmerTest takes it.
+    pub variance_covariance: Matrix,
+}
+
+impl Sampling {
+    /// In the working basis.
+    pub fn new(evidence: &Evidence) -> Self {
+        let (point, method) = (evidence.solution.point(), evidence.solution.method);
+        let size = point.variances.len();
+        let free: Vec<usize> = (0..size).filter(|&k| point.variances[k] > 0.0).collect();
+        let factor = OrderedCholesky::full(&evidence.information.observed(point, method).select(&free))
+            .unwrap_or_else(|| OrderedCholesky::new(&evidence.information.of(method).select(&free), 1e-12));
+        let (inverse, mut variance_covariance) = (factor.inverse(), Matrix::zeros(size, size));
+        for (i, &j) in factor.kept.iter().enumerate() {
+            factor
+                .kept
+                .iter()
+                .zip(inverse.row(i))
+                .for_each(|(&k, value)| variance_covariance[(free[j], free[k])] = *value);
+        }
+        let gradient = |gram: &Matrix| point.covariance.sandwich(&gram.leading(point.coefficients.len()));
+        Self {
+            covariance: point.covariance.clone(),
+            gradients: point.grams.iter().map(gradient).collect(),
+            variance_covariance,
+        }
+    }
+
+    /// For coefficients `transform` times these, and variances `unit` times these.
+    pub fn transformed(&self, transform: &Matrix, unit: f64) -> Self {
+        Self {
+            covariance: transform.sandwich(&self.covariance),
+            gradients: self.gradients.iter().map(|gradient| transform.sandwich(gradient).scaled(1.0 / unit)).collect(),
+            variance_covariance: self.variance_covariance.clone().scaled(unit * unit),
+        }
+    }
+
+    /// The degrees of freedom of a variance that has this gradient in the variance components.
+    pub fn df_of(&self, variance: f64, gradient: &[f64]) -> f64 {
+        let relative: Vec<f64> = gradient.iter().map(|slope| slope / variance).collect();
+        let df = 2.0 / self.variance_covariance.quadratic(&relative);
+        if df > 0.0 { df.clamp(0.1, 1e12) } else { 1e12 }
+    }
+
+    /// The variance and the degrees of freedom of each row of `contrasts`.
+    pub fn of_contrasts(&self, contrasts: &Matrix) -> Vec<(f64, f64)> {
+        let quadratics = |matrix: &Matrix| {
+            let images = contrasts.times(matrix);
+            (0..contrasts.rows()).map(|i| dot(images.row(i), contrasts.row(i))).collect::<Vec<f64>>()
+        };
+        let slopes: Vec<Vec<f64>> = self.gradients.iter().map(quadratics).collect();
+        let with_df = |(i, variance): (usize, f64)| {
+            (variance, self.df_of(variance, &slopes.iter().map(|s| s[i]).collect::<Vec<_>>()))
+        };
+        quadratics(&self.covariance).into_iter().enumerate().map(with_df).collect()
+    }
+}

@@ -1,0 +1,73 @@
+//! Exact linear mixed models with crossed random effects, and intervals that need no normality.
+//!
+//! ```
+//! use crossmix::{Formula, Options, Simulation};
+//!
+//! let table = Simulation::default().generate(1)?;
+//! let formula = Formula::parse("y ~ decompose(x) + (1|a) + (1|b) + (1|a:b)")?;
+//! let fit = crossmix::fit(&table, &formula, &Options::default())?;
+//! println!("{}", fit.results());
+//!
+//! let residual = fit.results().variance("Residual").unwrap();
+//! assert!(residual.lower < Some(residual.variance) && Some(residual.variance) < residual.upper);
+//! # Ok::<(), crossmix::Error>(())
+//! ```
+//!
+//! Build a [`Table`] from your own columns, or read one from a file with the `crossmix-io` crate. Work runs on the
+//! current rayon thread pool, and no result depends on its size.
+
+#![deny(missing_docs)]
+#![forbid(unsafe_code)]
+
+mod design;
+mod diagnostics;
+mod engine;
+mod error;
+mod fit;
+mod formula;
+mod inference;
+mod limits;
+mod model;
+mod names;
+mod numeric;
+mod options;
+mod problem;
+mod questions;
+mod report;
+mod results;
+mod simulation;
+mod solution;
+mod source;
+mod summary;
+mod table;
+mod text;
+mod threads;
+mod watch;
+
+pub use diagnostics::Diagnostic;
+pub use error::{Error, ErrorKind, Result};
+pub use fit::{Fit, fit};
+pub use formula::Formula;
+pub use inference::{ComparedModel, Comparison, Influence, Theory, compare};
+pub use model::{Effect, Model, Predictions};
+pub use options::{Intervals, Method, Options};
+pub use questions::{
+    Gauge, GaugeSource, GaugeStudy, Plan, PlanRequest, Reliability, ReliabilityCoefficient, ReliabilityRequest, gauge,
+};
+pub use report::Topic;
+pub use results::{Coefficient, Covariance, Results, Test, Variance};
+pub use simulation::{Coverage, Law, Simulation, Study, StudyRequest, study};
+pub use source::Source;
+pub use table::Table;
+pub use watch::{Progress, Watch};
+
+/// What this project's own readers and language packages need. It is not public interface, and may change.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::formula::ColumnUse;
+    pub use crate::model::PredictRequest;
+    pub use crate::names::{clip, find_name, quoted_list};
+    pub use crate::source::{Partial, Pass};
+    pub use crate::table::{Column, Dictionary, Labels, MISSING};
+    pub use crate::threads::on_threads;
+}

@@ -1,0 +1,18 @@
+//! The stated limits. Each is checked before the memory it guards is taken.
+
+/// Bytes in a formula.
+pub const FORMULA_LENGTH: usize = 100_000;
+/// Brackets, calls and operators inside one another in a formula.
+pub const FORMULA_DEPTH: usize = 50;
+/// Fixed-effect columns, and so also fixed terms.
+pub const MODEL_COLUMNS: usize = 2_000;
+/// Random terms.
+pub const RANDOM_TERMS: usize = 64;
+/// The degree of `poly()`.
+pub const POLYNOMIAL_DEGREE: usize = 20;
+/// Levels in the dense block that is left after elimination.
+pub const DENSE_LEVELS: usize = 20_000;
+/// Numbers in the cell summary: filled cells times model columns.
+pub const SUMMARY_NUMBERS: usize = 400_000_000;
+/// Rows in one simulated data set.
+pub const SIMULATED_ROWS: usize = 200_000_000;

@@ -1,0 +1,229 @@
+//! A row-major matrix that can be saved; faer does its arithmetic.
+
+use std::ops::{Index, IndexMut};
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par, Side};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Unchecked")]
+pub(crate) struct Matrix {
+    rows: usize,
+    columns: usize,
+    values: Vec<f64>,
+}
+
+#[derive(Deserialize)]
+struct Unchecked {
+    rows: usize,
+    columns: usize,
+    values: Vec<f64>,
+}
+
+impl TryFrom<Unchecked> for Matrix {
+    type Error = &'static str;
+
+    fn try_from(Unchecked { rows, columns, values }: Unchecked) -> Result<Self, Self::Error> {
+        let fits = rows.checked_mul(columns) == Some(values.len());
+        fits.then_some(Self { rows, columns, values }).ok_or("a matrix has the wrong number of values")
+    }
+}
+
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+#[inline]
+pub(crate) fn add_scaled(target: &mut [f64], scale: f64, source: &[f64]) {
+    target.iter_mut().zip(source).for_each(|(t, s)| *t += scale * s);
+}
+
+impl Matrix {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        Self { rows, columns, values: vec![0.0; rows * columns] }
+    }
+
+    /// No rows yet, and room for `rows` of them.
+    pub fn with_room(rows: usize, columns: usize) -> Self {
+        Self { rows: 0, columns, values: Vec::with_capacity(rows * columns) }
+    }
+
+    pub fn from_fn(rows: usize, columns: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
+        let mut matrix = Self::zeros(rows, columns);
+        for i in 0..rows {
+            matrix.row_mut(i).iter_mut().enumerate().for_each(|(j, value)| *value = entry(i, j));
+        }
+        matrix
+    }
+
+    pub fn from_rows(columns: usize, rows: &[Vec<f64>]) -> Self {
+        Self::from_fn(rows.len(), columns, |i, j| rows[i][j])
+    }
+
+    pub fn identity(size: usize) -> Self {
+        Self::from_fn(size, size, |i, j| f64::from(i == j))
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    pub fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+
+    #[inline]
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.values[i * self.columns..][..self.columns]
+    }
+
+    #[inline]
+    pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
+        &mut self.values[i * self.columns..][..self.columns]
+    }
+
+    pub fn column(&self, j: usize) -> Vec<f64> {
+        (0..self.rows).map(|i| self[(i, j)]).collect()
+    }
+
+    pub fn push_row(&mut self, row: impl IntoIterator<Item = f64>) {
+        self.values.extend(row);
+        self.rows += 1;
+        debug_assert_eq!(self.values.len(), self.rows * self.columns);
+    }
+
+    pub fn to_rows(&self) -> Vec<Vec<f64>> {
+        (0..self.rows).map(|i| self.row(i).to_vec()).collect()
+    }
+
+    pub fn view(&self) -> MatRef<'_, f64> {
+        MatRef::from_row_major_slice(&self.values, self.rows, self.columns)
+    }
+
+    pub fn view_mut(&mut self) -> MatMut<'_, f64> {
+        MatMut::from_row_major_slice_mut(&mut self.values, self.rows, self.columns)
+    }
+
+    pub fn transposed(&self) -> Self {
+        Self::from_fn(self.columns, self.rows, |i, j| self[(j, i)])
+    }
+
+    /// The square part on these rows and columns.
+    pub fn select(&self, indices: &[usize]) -> Self {
+        Self::from_fn(indices.len(), indices.len(), |i, j| self[(indices[i], indices[j])])
+    }
+
+    /// The leading `size` rows and columns.
+    pub fn leading(&self, size: usize) -> Self {
+        Self::from_fn(size, size, |i, j| self[(i, j)])
+    }
+
+    pub fn scaled(mut self, factor: f64) -> Self {
+        self.values.iter_mut().for_each(|value| *value *= factor);
+        self
+    }
+
+    pub fn add_scaled(&mut self, scale: f64, other: &Self) {
+        add_scaled(&mut self.values, scale, &other.values);
+    }
+
+    pub fn product(left: MatRef<f64>, right: MatRef<f64>) -> Self {
+        let mut result = Self::zeros(left.nrows(), right.ncols());
+        matmul(result.view_mut(), Accum::Replace, left, right, 1.0, Par::Seq);
+        result
+    }
+
+    pub fn times(&self, other: &Self) -> Self {
+        Self::product(self.view(), other.view())
+    }
+
+    /// `self' other`.
+    pub fn cross(&self, other: &Self) -> Self {
+        Self::product(self.view().transpose(), other.view())
+    }
+
+    /// `Σ weight(i) · row_i row_i'`. Chunks of a fixed size go to the threads, and are summed in order.
+    pub fn weighted_gram(&self, weight: impl Fn(usize) -> f64 + Sync) -> Self {
+        const CHUNK: usize = 512;
+        let of_rows = |start: usize, end: usize| {
+            let mut gram = Self::zeros(self.columns, self.columns);
+            for start in (start..end).step_by(CHUNK) {
+                let rows = CHUNK.min(end - start);
+                let mut weighted = Self::with_room(rows, self.columns);
+                (start..start + rows)
+                    .map(|i| (i, weight(i)))
+                    .for_each(|(i, w)| weighted.push_row(self.row(i).iter().map(|v| w * v)));
+                matmul(
+                    gram.view_mut(),
+                    Accum::Add,
+                    weighted.view().transpose(),
+                    self.view().subrows(start, rows),
+                    1.0,
+                    Par::Seq,
+                );
+            }
+            gram
+        };
+        let share = self.rows.div_ceil(8).max(8 * CHUNK);
+        let parts: Vec<Self> = (0..self.rows)
+            .into_par_iter()
+            .step_by(share)
+            .map(|start| of_rows(start, self.rows.min(start + share)))
+            .collect();
+        Self::from_fn(self.columns, self.columns, |i, j| parts.iter().map(|part| part[(i.max(j), i.min(j))]).sum())
+    }
+
+    /// `self middle self'` for a symmetric `middle`, made exactly symmetric.
+    pub fn sandwich(&self, middle: &Self) -> Self {
+        let full = Self::product(self.times(middle).view(), self.view().transpose());
+        Self::from_fn(self.rows, self.rows, |i, j| full[(i.max(j), i.min(j))])
+    }
+
+    /// The product with a vector, on as many leading columns as the vector is long.
+    pub fn apply(&self, vector: &[f64]) -> Vec<f64> {
+        (0..self.rows).map(|i| dot(self.row(i), vector)).collect()
+    }
+
+    /// `v' self v`, on as many leading rows and columns as `v` is long.
+    pub fn quadratic(&self, v: &[f64]) -> f64 {
+        v.iter().enumerate().map(|(i, value)| value * dot(self.row(i), v)).sum()
+    }
+
+    /// The trace of the product of two symmetric matrices, on the size of `self`.
+    pub fn trace_with(&self, other: &Self) -> f64 {
+        (0..self.rows).map(|i| dot(self.row(i), other.row(i))).sum()
+    }
+
+    /// The eigenvalues of a symmetric matrix, and its eigenvectors as rows.
+    pub fn eigen(&self) -> Option<(Vec<f64>, Self)> {
+        let eigen = self.view().self_adjoint_eigen(Side::Lower).ok()?;
+        let values = (0..self.rows).map(|i| eigen.S()[i]).collect();
+        Some((values, Self::from_fn(self.rows, self.rows, |i, j| eigen.U()[(j, i)])))
+    }
+}
+
+impl Index<(usize, usize)> for Matrix {
+    type Output = f64;
+
+    #[inline]
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.values[i * self.columns + j]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Matrix {
+    #[inline]
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        &mut self.values[i * self.columns + j]
+    }
+}

@@ -1,0 +1,97 @@
+//! A Cholesky factor that keeps columns in their order and skips the dependent ones, as R's `lm` does.
+//! faer's factorisations either reorder the columns or stop at the first dependent one.
+
+use faer::Par;
+use faer::linalg::triangular_inverse::invert_lower_triangular;
+
+use super::{Matrix, dot};
+
+pub(crate) struct OrderedCholesky {
+    /// The columns that are independent of those before them.
+    pub kept: Vec<usize>,
+    /// `L`, with `L L'` the matrix on the kept columns.
+    pub lower: Matrix,
+}
+
+/// The residual mean square of the last column on the others, from their cross-products on `df` degrees of
+/// freedom. Columns with a sum of squares below `negligible` are absent. `None` if no degrees of freedom are left.
+pub(crate) fn residual_mean_square(products: &Matrix, df: f64, negligible: f64) -> Option<f64> {
+    let last = products.rows() - 1;
+    let present: Vec<usize> = (0..last).filter(|&j| products[(j, j)] > negligible).collect();
+    let factor = OrderedCholesky::new(&products.select(&present), 1e-9);
+    let against_last: Vec<f64> = present.iter().map(|&j| products[(last, j)]).collect();
+    let explained: f64 =
+        factor.solve(&against_last).iter().zip(&factor.kept).map(|(slope, &j)| slope * against_last[j]).sum();
+    let df = df - factor.kept.len() as f64;
+    (df > 0.0).then(|| (products[(last, last)] - explained) / df)
+}
+
+impl OrderedCholesky {
+    /// A column is skipped when no more than `tolerance` of its diagonal is left after the earlier ones.
+    pub fn new(gram: &Matrix, tolerance: f64) -> Self {
+        let mut lower = Matrix::zeros(gram.rows(), gram.rows());
+        let mut kept: Vec<usize> = Vec::with_capacity(gram.rows());
+        let mut row = Vec::with_capacity(gram.rows());
+        for j in 0..gram.rows() {
+            row.clear();
+            for (i, &column) in kept.iter().enumerate() {
+                row.push((gram[(j, column)] - dot(&row, lower.row(i))) / lower[(i, i)]);
+            }
+            let left = gram[(j, j)] - dot(&row, &row);
+            if left > tolerance * gram[(j, j)] && left > 0.0 && left.is_finite() {
+                row.push(left.sqrt());
+                lower.row_mut(kept.len())[..row.len()].copy_from_slice(&row);
+                kept.push(j);
+            }
+        }
+        let lower = if kept.len() == gram.rows() { lower } else { lower.leading(kept.len()) };
+        Self { kept, lower }
+    }
+
+    /// The factor of a positive definite matrix, or `None` if it is not one.
+    pub fn full(matrix: &Matrix) -> Option<Self> {
+        Some(Self::new(matrix, 1e-15)).filter(|factor| factor.kept.len() == matrix.rows())
+    }
+
+    pub fn log_determinant(&self) -> f64 {
+        (0..self.kept.len()).map(|i| 2.0 * self.lower[(i, i)].ln()).sum()
+    }
+
+    /// Solves on the kept columns. The right side has a value for every column, the result one for each kept column.
+    pub fn solve(&self, right: &[f64]) -> Vec<f64> {
+        let mut x = Vec::with_capacity(self.kept.len());
+        for (i, &column) in self.kept.iter().enumerate() {
+            x.push((right[column] - dot(&x, self.lower.row(i))) / self.lower[(i, i)]);
+        }
+        for i in (0..x.len()).rev() {
+            x[i] /= self.lower[(i, i)];
+            let solved = x[i];
+            super::add_scaled(&mut x[..i], -solved, self.lower.row(i));
+        }
+        x
+    }
+
+    pub fn lower_inverse(&self) -> Matrix {
+        let mut inverse = Matrix::zeros(self.kept.len(), self.kept.len());
+        invert_lower_triangular(inverse.view_mut(), self.lower.view(), Par::Seq);
+        inverse
+    }
+
+    /// The inverse of the matrix on the kept columns.
+    pub fn inverse(&self) -> Matrix {
+        let half = self.lower_inverse();
+        half.cross(&half)
+    }
+
+    /// Which columns take part in a linear dependency: the skipped ones and those they are made from.
+    pub fn entangled(&self, gram: &Matrix) -> Vec<bool> {
+        let mut entangled = vec![true; gram.rows()];
+        self.kept.iter().for_each(|&j| entangled[j] = false);
+        for skipped in (0..gram.rows()).filter(|j| self.kept.binary_search(j).is_err()) {
+            for (&j, weight) in self.kept.iter().zip(self.solve(gram.row(skipped))) {
+                entangled[j] |= weight * weight * gram[(j, j)] > 1e-8 * gram[(skipped, skipped)];
+            }
+        }
+        entangled
+    }
+}

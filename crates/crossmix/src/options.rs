@@ -1,0 +1,91 @@
+//! What a caller chooses about a fit.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Result, Watch, fail};
+
+/// Gives an enum its words: `Display`, and a `FromStr` whose error lists them.
+macro_rules! words {
+    ($type:ident, $what:literal, $($variant:ident = $word:literal),+) => {
+        impl std::fmt::Display for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(match self { $(Self::$variant => $word),+ })
+            }
+        }
+
+        impl std::str::FromStr for $type {
+            type Err = $crate::Error;
+
+            fn from_str(text: &str) -> $crate::Result<Self> {
+                $(if text.eq_ignore_ascii_case($word) { return Ok(Self::$variant); })+
+                $crate::fail!(Usage, "unknown {} `{text}`; choose one of {}", $what, [$($word),+].join(", ").to_lowercase())
+            }
+        }
+    };
+}
+pub(crate) use words;
+
+/// The criterion that is maximised.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Method {
+    /// Restricted maximum likelihood.
+    #[default]
+    #[serde(rename = "REML")]
+    Reml,
+    /// Maximum likelihood.
+    #[serde(rename = "ML")]
+    Ml,
+}
+words!(Method, "method", Reml = "REML", Ml = "ML");
+
+/// How intervals are set.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Intervals {
+    /// Small-sample intervals that allow for heavy tails.
+    #[default]
+    Adjusted,
+    /// The large-sample intervals of Lyu, Sisson and Welsh, for balanced data.
+    Asymptotic,
+    /// Small-sample intervals that assume normal effects.
+    Normal,
+    /// Profile-likelihood intervals, as lme4's `confint` gives.
+    Profile,
+}
+words!(
+    Intervals,
+    "kind of intervals",
+    Adjusted = "adjusted",
+    Asymptotic = "asymptotic",
+    Normal = "normal",
+    Profile = "profile"
+);
+
+/// The options of a fit. Start from `Options::default()` and set fields.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// REML by default.
+    pub method: Method,
+    /// Adjusted by default.
+    pub intervals: Intervals,
+    /// The confidence level; 0.95 by default.
+    pub level: f64,
+    /// Receives progress, and can cancel the fit.
+    pub watch: Watch,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { method: Method::default(), intervals: Intervals::default(), level: 0.95, watch: Watch::default() }
+    }
+}
+
+pub(crate) fn check_level(level: f64) -> Result<()> {
+    if !(level > 0.0 && level < 1.0) {
+        fail!(Usage, "the level must lie between 0 and 1, such as 0.95; it is {level}");
+    }
+    Ok(())
+}

@@ -1,0 +1,278 @@
+//! From a source and a formula to what the engines solve.
+
+mod basis;
+mod columns;
+mod groups;
+
+use std::sync::Arc;
+
+pub(crate) use basis::Basis;
+use basis::{Mix, Totals};
+use columns::NEGLIGIBLE;
+pub(crate) use columns::{ModelColumn, Piece};
+pub(crate) use groups::{Cells, Groups, Partition};
+
+use crate::design::Design;
+use crate::formula::{ColumnUse, Formula};
+use crate::numeric::{Matrix, dot, residual_mean_square};
+use crate::source::{Passes, Residuals, Summarised};
+use crate::{Diagnostic, Result, diagnostics, fail};
+
+/// Cross-products are taken again in the working basis when the change to it cancels more than this.
+const CANCELLATION: f64 = 1e-6;
+
+pub(crate) struct Problem {
+    pub design: Arc<Design>,
+    pub uses: Arc<[ColumnUse]>,
+    pub groups: Arc<Groups>,
+    pub columns: Vec<ModelColumn>,
+    /// The grand mean of each summarised column that is decomposed.
+    pub grand_means: Vec<Option<f64>>,
+    pub basis: Basis,
+    /// The cell means of the working columns; the response is last.
+    pub means: Matrix,
+    /// Their cross-products within cells.
+    pub within: Matrix,
+    /// For each coefficient, the coarsest grouping within which its column is constant.
+    pub varies_with: Vec<Option<String>>,
+    pub dropped: u64,
+    pub missing: Vec<(String, u64)>,
+    pub notes: Vec<Diagnostic>,
+    summarised: SummarisedColumns,
+}
+
+/// What later passes need in order to find a row's residual.
+struct SummarisedColumns {
+    origin: Vec<f64>,
+    means: Matrix,
+    /// Deviations within cells, times this, are those of the working columns.
+    to_working: Matrix,
+}
+
+impl Problem {
+    pub fn new(formula: &Formula, passes: &Passes) -> Result<Self> {
+        let mut notes = Vec::new();
+        let (design, uses) = Design::settle(formula, passes, &mut notes)?;
+        let design = Arc::new(design);
+        let Summarised { summary, ordered, rows, missing } = passes.summary(&uses, &design, None)?;
+        notes.splice(..0, passes.source.notes());
+        let missing: Vec<(String, u64)> =
+            uses.iter().map(|u| u.name.clone()).zip(missing).filter(|m| m.1 > 0).collect();
+        match (summary.counts.len(), rows) {
+            (_, 0) => fail!(Data, "the data have no rows"),
+            (0, _) => fail!(
+                Data,
+                "none of the {rows} rows is complete ({}); check those columns",
+                diagnostics::by_column(&missing)
+            ),
+            _ => {}
+        }
+        let (cells, order) = Cells::from_summary(&summary, &ordered);
+        let groups = Groups::new(cells, &design);
+        groups.check_identified()?;
+        notes.extend(
+            groups
+                .columns
+                .iter()
+                .zip(groups.cells.levels.iter())
+                .filter_map(|(c, l)| diagnostics::labels_differ_by_case(c, l)),
+        );
+        let mut means = Matrix::with_room(order.len(), summary.origin.len());
+        order.iter().for_each(|&cell| means.push_row(summary.means.row(cell as usize).iter().copied()));
+        let (origin, within) = (summary.origin.clone(), summary.within.clone());
+        drop(summary);
+
+        let expanded = columns::expand(&design, &groups, &origin, &means, &within);
+        let selection = within_selection(&expanded.columns, origin.len());
+        let expanded_within = selection.transposed().sandwich(&within);
+        let totals = Totals::new(&groups, &expanded.means, &expanded_within);
+        let levels: Vec<f64> = expanded.origin.iter().zip(&totals.means).map(|(origin, mean)| origin + mean).collect();
+        check_response(&design, groups.observations, &levels, &totals)?;
+        let (basis, mix) = Basis::new(design.intercept, groups.observations, &levels, &totals.products);
+        let level_of = |c: usize| level_of(&groups, c, &expanded.means, &expanded_within, &totals);
+        let varies_with =
+            basis.kept.iter().map(|j| j.checked_sub(usize::from(design.intercept)).map(level_of)).collect();
+
+        let to_working = selection.times(&mix.weights);
+        let working = Mix::apply(&mix, &expanded.means, &totals.means);
+        let (columns, grand_means) = (expanded.columns, expanded.grand_means);
+        let mut problem = Self {
+            within: to_working.transposed().sandwich(&within),
+            means: working,
+            dropped: rows - groups.observations as u64,
+            groups: Arc::new(groups),
+            summarised: SummarisedColumns { origin, means, to_working },
+            design,
+            uses,
+            columns,
+            grand_means,
+            basis,
+            varies_with,
+            missing,
+            notes,
+        };
+        problem.restore_precision(&within, passes)?;
+        problem
+            .scale_response(totals.products.values()[totals.products.values().len() - 1], levels[levels.len() - 1])?;
+        Ok(problem)
+    }
+
+    /// The number of coefficients.
+    pub fn coefficients(&self) -> usize {
+        self.basis.kept.len()
+    }
+
+    /// The name of the intercept or of a model column, counted as in `Basis::kept`.
+    pub fn column_name(&self, j: usize) -> &str {
+        j.checked_sub(usize::from(self.design.intercept)).map_or("(Intercept)", |c| &self.columns[c].name)
+    }
+
+    pub fn coefficient_names(&self) -> Vec<&str> {
+        self.basis.kept.iter().map(|&j| self.column_name(j)).collect()
+    }
+
+    pub fn aliased_names(&self) -> Vec<String> {
+        self.basis.aliases.iter().map(|(j, _)| self.column_name(*j).to_owned()).collect()
+    }
+
+    /// Squares lose twice the digits that the columns do when the fixed terms explain nearly all of a column.
+    fn restore_precision(&mut self, summarised_within: &Matrix, passes: &Passes) -> Result<()> {
+        let SummarisedColumns { origin, to_working, .. } = &self.summarised;
+        let cancelled = |j: usize| {
+            let size: f64 =
+                (0..origin.len()).map(|i| to_working[(i, j)].abs() * summarised_within[(i, i)].abs().sqrt()).sum();
+            self.within[(j, j)] < CANCELLATION * size * size
+        };
+        // The fixed columns have unit mean square, so only a large weight can carry their rounding to that scale.
+        let p = self.coefficients();
+        let matters = |j: usize| {
+            j == p
+                || (0..origin.len())
+                    .any(|i| to_working[(i, j)].powi(2) * summarised_within[(i, i)] > 1e4 * self.groups.observations)
+        };
+        if !(0..=p).any(|j| cancelled(j) && matters(j)) {
+            return Ok(());
+        }
+        if passes.source.rereadable() {
+            self.within =
+                passes.summary(&self.uses, &self.design, Some((origin.clone(), to_working.clone())))?.summary.within;
+        } else {
+            self.notes.push(diagnostics::precision_lost());
+        }
+        Ok(())
+    }
+
+    fn scale_response(&mut self, total: f64, level: f64) -> Result<()> {
+        let (p, n, response) = (self.coefficients(), self.groups.observations, &self.design.response_label);
+        if n <= p as f64 {
+            fail!(
+                Model,
+                "there are {n} complete rows and {p} coefficients, which leaves nothing to estimate a variance from"
+            );
+        }
+        let between: f64 =
+            self.groups.counts.iter().enumerate().map(|(cell, count)| count * self.means[(cell, p)].powi(2)).sum();
+        let squares = between + self.within[(p, p)];
+        let rounding = 1e-26 * total + 1e-31 * n * level * level;
+        if squares <= rounding {
+            fail!(
+                Model,
+                "the fixed terms fit `{response}` exactly, which leaves no variance to estimate; is the response among them?"
+            );
+        }
+        if let Some(left) = self.within_mean_square().filter(|_| self.groups.cell_term().is_some())
+            && left * n <= rounding.max(1e-13 * self.within[(p, p)])
+        {
+            fail!(
+                Model,
+                "`{response}` does not vary between the rows of any cell, so the residual variance is zero and the \
+                 likelihood has no maximum; keep one row a cell, or record more digits"
+            );
+        }
+        let scale = (squares / n).sqrt();
+        for matrix in [&mut self.means, &mut self.within, &mut self.summarised.to_working] {
+            (0..matrix.rows()).for_each(|i| matrix[(i, p)] /= scale);
+        }
+        self.within.row_mut(p).iter_mut().for_each(|value| *value /= scale);
+        self.basis.scale = scale;
+        self.basis.to_centred = std::mem::take(&mut self.basis.to_centred).scaled(scale);
+        Ok(())
+    }
+
+    /// The mean square of the response within cells, after the covariates, if it has degrees of freedom.
+    pub fn within_mean_square(&self) -> Option<f64> {
+        let n = self.groups.observations;
+        residual_mean_square(&self.within, n - self.groups.cells.len() as f64, 1e-12 * n)
+    }
+
+    /// Residuals for a later pass: the deviation within the cell of `combination` of the working columns, plus
+    /// `cell_part`, times `scales`.
+    pub fn residuals(&self, combination: &[f64], cell_part: impl Fn(usize) -> f64, scales: Vec<f64>) -> Residuals {
+        let SummarisedColumns { origin, means, to_working } = &self.summarised;
+        let weights = to_working.apply(combination);
+        Residuals {
+            design: self.design.clone(),
+            labels: self.groups.cells.levels.clone(),
+            cells: self.groups.index().clone(),
+            origin: origin.clone(),
+            offsets: (0..means.rows()).map(|cell| dot(means.row(cell), &weights) - cell_part(cell)).collect(),
+            weights,
+            scales,
+        }
+    }
+
+    /// Rows of deviations within cells, from the summarised columns to the working ones.
+    pub fn deviations_to_working(&self, deviations: &Matrix) -> Matrix {
+        deviations.times(&self.summarised.to_working)
+    }
+
+    /// Each cell's mean response, less the offsets.
+    pub fn cell_responses(&self) -> Vec<f64> {
+        let SummarisedColumns { origin, means, .. } = &self.summarised;
+        means.column(origin.len() - 1).iter().map(|mean| mean + origin[origin.len() - 1]).collect()
+    }
+}
+
+/// Picks, for each model column and the response, the summarised column whose deviations within cells it shares.
+fn within_selection(columns: &[ModelColumn], summarised: usize) -> Matrix {
+    Matrix::from_fn(summarised, columns.len() + 1, |i, j| match columns.get(j) {
+        None => f64::from(i == summarised - 1),
+        Some(column) => f64::from(i == column.summarised && !matches!(column.piece, Piece::Between { .. })),
+    })
+}
+
+fn check_response(design: &Design, n: f64, levels: &[f64], totals: &Totals) -> Result<()> {
+    let (y, response) = (levels.len() - 1, &design.response_label);
+    if totals.products.values().iter().any(|value| !value.is_finite()) {
+        fail!(Data, "some model columns are too large to square; rescale them");
+    }
+    if totals.products[(y, y)] <= (1e-32 * n * levels[y] * levels[y]).max(1e-280) {
+        fail!(
+            Model,
+            "the response `{response}` is constant, so it has no variance to explain; check that it is the right column"
+        );
+    }
+    if !(1e-140..1e140).contains(&(totals.products[(y, y)] / n)) {
+        fail!(Data, "the response `{response}` is on too extreme a scale for its variance to be squared; rescale it");
+    }
+    Ok(())
+}
+
+/// The coarsest grouping within which a column is constant.
+fn level_of(groups: &Groups, column: usize, means: &Matrix, within: &Matrix, totals: &Totals) -> String {
+    let allowed = NEGLIGIBLE * totals.products[(column, column)];
+    let constant_within = |term: &&Partition| {
+        let gap = |cell: usize| {
+            means[(cell, column)] - means[(term.first_cell[term.level_of[cell] as usize] as usize, column)]
+        };
+        (0..means.rows()).all(|cell| groups.observations * gap(cell).powi(2) <= allowed)
+    };
+    if within[(column, column)] > allowed {
+        return "within".to_owned();
+    }
+    match groups.terms.iter().filter(constant_within).min_by_key(|term| term.levels()) {
+        Some(term) => term.name.clone(),
+        None if groups.has_replicates() => groups.columns.join(":"),
+        None => "within".to_owned(),
+    }
+}

@@ -1,0 +1,164 @@
+//! Intraclass correlations, generalisability coefficients and heritabilities.
+
+use serde::{Deserialize, Serialize};
+
+use super::facets::Facets;
+use crate::inference::Pivots;
+use crate::results::ordered_map;
+use crate::{Diagnostic, Intervals, Model, Result, fail};
+
+const MOST_SCENARIOS: usize = 1000;
+
+/// What is measured, and over which sizes its measurements are averaged.
+#[derive(Clone, Debug, Deserialize)]
+#[non_exhaustive]
+pub struct ReliabilityRequest {
+    /// The random term of the things measured.
+    pub object: String,
+    /// Sizes to try, by grouping column or `replicates`. Every combination is given; the rest stay as in the data.
+    #[serde(default, with = "ordered_map")]
+    pub sizes: Vec<(String, Vec<f64>)>,
+}
+
+impl ReliabilityRequest {
+    /// The sizes as they are in the data.
+    pub fn new(object: &str) -> Self {
+        Self { object: object.to_owned(), sizes: Vec::new() }
+    }
+}
+
+/// Reliability coefficients. `Display` gives the terminal table.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Reliability {
+    /// The random term of the things measured.
+    pub object: String,
+    /// Adjusted, or normal if the fit's intervals assume normality.
+    pub intervals: Intervals,
+    /// The confidence level.
+    pub level: f64,
+    /// The single-measurement coefficients, the averaged ones for each set of sizes, and Cullis heritability.
+    pub coefficients: Vec<ReliabilityCoefficient>,
+    /// The fit's notes and warnings.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+/// One coefficient with its interval.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ReliabilityCoefficient {
+    /// `agreement`, `consistency` or `cullis`.
+    pub name: &'static str,
+    /// Whether it is for a mean of measurements, and not for one.
+    pub averaged: bool,
+    /// The estimate.
+    pub estimate: f64,
+    /// The interval's lower end.
+    pub lower: f64,
+    /// The interval's upper end.
+    pub upper: f64,
+    /// The sizes averaged over; none for Cullis heritability, which is for the design as it is.
+    #[serde(with = "ordered_map")]
+    pub sizes: Vec<(String, f64)>,
+    /// Its names in other fields.
+    pub also_known_as: &'static [&'static str],
+}
+
+fn other_names(agreement: bool, averaged: bool, one_way: bool) -> &'static [&'static str] {
+    match (one_way, agreement, averaged) {
+        (true, _, false) => &["ICC(1,1)"],
+        (true, _, true) => &["ICC(1,k)", "heritability"],
+        (false, true, false) => &["ICC(A,1)", "ICC(2,1)"],
+        (false, true, true) => &["ICC(A,k)", "ICC(2,k)", "Phi"],
+        (false, false, false) => &["ICC(C,1)", "ICC(3,1)"],
+        (false, false, true) => &["ICC(C,k)", "ICC(3,k)", "G", "heritability"],
+    }
+}
+
+impl Model {
+    /// The kind of intervals that the mean squares give.
+    pub(super) fn pivot_intervals(&self) -> Intervals {
+        match self.results().intervals {
+            Intervals::Normal | Intervals::Profile => Intervals::Normal,
+            _ => Intervals::Adjusted,
+        }
+    }
+
+    /// Agreement, consistency and Cullis heritability, with intervals at the fit's level.
+    pub fn reliability(&self, request: &ReliabilityRequest) -> Result<Reliability> {
+        let (facets, object) = (Facets::new(&self.groups), self.groups.term_named(&request.object)?);
+        let own = &facets.spans[object];
+        let averaged_over: Vec<usize> = (0..facets.names.len()).filter(|facet| !own.contains(facet)).collect();
+        let mut scenarios =
+            vec![(0..facets.names.len()).map(|facet| facets.observed_size(facet, own)).collect::<Vec<f64>>()];
+        for (name, values) in &request.sizes {
+            let facet = facets.find(name)?;
+            if own.contains(&facet) {
+                fail!(
+                    Usage,
+                    "`{name}` is the thing measured, so its number does not change the reliability; give sizes for the other factors"
+                );
+            }
+            if values.is_empty() || !values.iter().all(|size| (1.0..1e12).contains(size)) {
+                fail!(Usage, "the size of `{name}` must be at least 1");
+            }
+            if scenarios.len() * values.len() > MOST_SCENARIOS {
+                fail!(Limit, "the sizes make more than {MOST_SCENARIOS} combinations; give fewer");
+            }
+            let with = |sizes: &[f64], size: f64| [&sizes[..facet], &[size], &sizes[facet + 1..]].concat();
+            scenarios = scenarios.iter().flat_map(|sizes| values.iter().map(move |&size| with(sizes, size))).collect();
+        }
+
+        let (stored, level) = (&*self.stored, self.results().level);
+        let pivots = Pivots::new(&stored.mean_squares, level);
+        let single = vec![1.0; facets.names.len()];
+        let mut coefficients = Vec::new();
+        for (sizes, averaged) in [(&single, false)].into_iter().chain(scenarios.iter().map(|sizes| (sizes, true))) {
+            for (name, agreement) in [("agreement", true), ("consistency", false)] {
+                let (signal, error) = facets.signal_and_error(object, sizes, agreement);
+                let [estimate, lower, upper] = pivots.share(&stored.variances, &signal, &error);
+                let sizes = averaged_over.iter().map(|&facet| (facets.names[facet].to_owned(), sizes[facet])).collect();
+                let also_known_as =
+                    other_names(agreement, averaged, self.groups.terms.len() == 1 && stored.kept.len() <= 1);
+                coefficients.push(ReliabilityCoefficient {
+                    name,
+                    averaged,
+                    estimate,
+                    lower,
+                    upper,
+                    sizes,
+                    also_known_as,
+                });
+            }
+        }
+        if let Some((signal, error)) = self.cullis_weights(object) {
+            let [estimate, lower, upper] = pivots.share(&stored.variances, &signal, &error);
+            let also_known_as = &["generalised heritability"];
+            coefficients.push(ReliabilityCoefficient {
+                name: "cullis",
+                averaged: true,
+                estimate,
+                lower,
+                upper,
+                sizes: Vec::new(),
+                also_known_as,
+            });
+        }
+        let (object, diagnostics) = (self.groups.terms[object].name.clone(), self.results().diagnostics.clone());
+        Ok(Reliability { object, intervals: self.pivot_intervals(), level, coefficients, diagnostics })
+    }
+
+    /// One less the mean prediction variance of a difference over `2R` is `R·tr M/(N − 1)`, since `M = Z'PZ` takes
+    /// constants to zero. That is `R/(R + error)`. For the interval, the error is shared among the other variances
+    /// in proportion to their effect on `tr M`. `None` when the fixed part has no constant.
+    fn cullis_weights(&self, object: usize) -> Option<(Vec<f64>, Vec<f64>)> {
+        let stored = &*self.stored;
+        let mut error = stored.information.row(object).to_vec();
+        error[object] = 0.0;
+        let total = (self.groups.terms[object].levels() - 1) as f64 / stored.traces[object] - stored.variances[object];
+        let scale = total / crate::numeric::dot(&error, &stored.variances);
+        error.iter_mut().for_each(|weight| *weight *= scale);
+        let signal = (0..error.len()).map(|k| f64::from(k == object)).collect();
+        (stored.design.has_constant() && scale.is_finite()).then_some((signal, error))
+    }
+}

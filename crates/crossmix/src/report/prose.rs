@@ -1,0 +1,151 @@
+//! The report's sentences: the answer, and a methods paragraph with its references.
+
+use super::Topic;
+use super::figures::Ranged;
+use crate::text::{count, percent, resolved, significant, sizes};
+use crate::{Coefficient, Intervals, Method, Reliability, Results};
+
+pub(super) fn answer(topic: Topic, results: &Results, response: &str, shares: &[Ranged]) -> Vec<String> {
+    let mut sentences = Vec::new();
+    if !results.converged {
+        sentences.push("The fit did not converge, so nothing on this page can be relied on.".to_owned());
+    }
+    match topic {
+        Topic::Gauge(gauge) => sentences.extend([gauge.conclusion.clone(), gauge.categories_line()]),
+        Topic::Reliability(reliability) => sentences.extend(of_reliability(reliability)),
+        Topic::Fit => sentences.extend([of_shares(results, response, shares)].into_iter().chain(of_slopes(results))),
+    }
+    sentences
+}
+
+fn of_shares(results: &Results, response: &str, shares: &[Ranged]) -> String {
+    let mut ranked: Vec<&Ranged> = shares.iter().collect();
+    ranked.sort_by(|a, b| b.1[0].total_cmp(&a.1[0]));
+    let name = |share: &Ranged| if share.0 == "Residual" { "residual noise".to_owned() } else { share.0.clone() };
+    let rest: Vec<String> =
+        ranked[1..].iter().take(4).map(|share| format!("{} ({:.0}%)", name(share), share.1[0])).collect();
+    let ([estimate, lower, upper], level) = (ranked[0].1, percent(results.level));
+    let scope = if results.fixed.len() > 1 { " that the fixed terms leave" } else { "" };
+    format!(
+        "The largest source of the variation in {response}{scope} is {}, with {estimate:.0}% of the variance ({level} interval {lower:.0}% to {upper:.0}%). Then: {}.",
+        name(ranked[0]),
+        rest.join(", ")
+    )
+}
+
+fn of_slopes(results: &Results) -> Option<String> {
+    let slopes: Vec<&Coefficient> = results.fixed.iter().filter(|c| c.varies_with.is_some()).collect();
+    let clear = |c: &&&Coefficient| c.lower.zip(c.upper).is_some_and(|(lower, upper)| lower > 0.0 || upper < 0.0);
+    let spell = |c: &&Coefficient| {
+        let show = |value: Option<f64>| {
+            value.map_or(String::new(), |v| {
+                if c.statistic.is_some_and(|t| t.abs() > 50.0) { resolved(v, c.std_error) } else { significant(v, 3) }
+            })
+        };
+        format!("{} is {} ({} to {})", c.term, show(Some(c.estimate)), show(c.lower), show(c.upper))
+    };
+    let named: Vec<String> = slopes.iter().filter(clear).take(4).map(spell).collect();
+    match (slopes.len(), slopes.iter().filter(clear).count()) {
+        (0, _) => None,
+        (_, 0) => Some("No coefficient is clearly different from zero.".to_owned()),
+        (all, some) => {
+            Some(format!("Coefficients clearly different from zero: {some} of {all}. That of {}.", named.join("; of ")))
+        }
+    }
+}
+
+fn of_reliability(reliability: &Reliability) -> Vec<String> {
+    let sentence = |averaged: bool| {
+        let c = reliability.coefficients.iter().find(|c| c.name == "agreement" && c.averaged == averaged)?;
+        let grade = |value: f64| {
+            ["poor", "moderate", "good", "excellent"][[0.5, 0.75, 0.9].iter().filter(|&&bound| value >= bound).count()]
+        };
+        let range = if grade(c.lower) == grade(c.upper) {
+            String::new()
+        } else {
+            format!(", though the interval runs from {} to {}", grade(c.lower), grade(c.upper))
+        };
+        let subject = if averaged {
+            format!("A mean over {}", sizes(&c.sizes))
+        } else {
+            format!("One measurement of a level of {}", reliability.object)
+        };
+        let level = percent(reliability.level);
+        Some(format!(
+            "{subject} has agreement {:.2} ({level} interval {:.2} to {:.2}), which is {}{range}.",
+            c.estimate,
+            c.lower,
+            c.upper,
+            grade(c.estimate)
+        ))
+    };
+    [false, true].into_iter().filter_map(sentence).collect()
+}
+
+const BONETT: &str = "Bonett, D. G. (2006). Approximate confidence interval for standard deviation of nonnormal distributions. Computational Statistics & Data Analysis, 50, 775–782.";
+const BURDICK: &str =
+    "Burdick, R. K., Borror, C. M. and Montgomery, D. C. (2005). Design and Analysis of Gauge R&R Studies. SIAM.";
+const CULLIS: &str = "Cullis, B. R., Smith, A. B. and Coombes, N. E. (2006). On the design of early generation variety trials with correlated data. Journal of Agricultural, Biological, and Environmental Statistics, 11, 381–393.";
+const KOO: &str = "Koo, T. K. and Li, M. Y. (2016). A guideline of selecting and reporting intraclass correlation coefficients for reliability research. Journal of Chiropractic Medicine, 15, 155–163.";
+const LYU: &str = "Lyu, Z., Sisson, S. A. and Welsh, A. H. (2024). Increasing dimension asymptotics for two-way crossed mixed effect models. arXiv:2401.06446.";
+const MCGRAW: &str = "McGraw, K. O. and Wong, S. P. (1996). Forming inferences about some intraclass correlation coefficients. Psychological Methods, 1, 30–46.";
+const SATTERTHWAITE: &str = "Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance components. Biometrics Bulletin, 2, 110–114.";
+const TING: &str = "Ting, N., Burdick, R. K., Graybill, F. A., Jeyaratnam, S. and Lu, T.-F. C. (1990). Confidence intervals on linear combinations of variance components that are unrestricted in sign. Journal of Statistical Computation and Simulation, 35, 135–143.";
+const WEERAHANDI: &str = "Weerahandi, S. (1993). Generalized confidence intervals. Journal of the American Statistical Association, 88, 899–905.";
+
+/// The paragraph, and its references in alphabetical order.
+pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static str>) {
+    let criterion = if results.method == Method::Reml { "restricted maximum likelihood" } else { "maximum likelihood" };
+    let groups: Vec<String> =
+        results.groups.iter().map(|(name, levels)| format!("{name} ({} levels)", count(*levels))).collect();
+    let dropped = if results.dropped > 0 {
+        format!(", after leaving out {} with missing values", count(results.dropped))
+    } else {
+        String::new()
+    };
+    let opening = format!(
+        "We fitted the linear mixed model {} by {criterion} to {} observations{dropped}, with random intercepts for {}, using crossmix {}. Intervals are at the {} level.",
+        results.formula,
+        count(results.observations),
+        groups.join(", "),
+        env!("CARGO_PKG_VERSION"),
+        percent(results.level)
+    );
+    let small_sample = "Intervals for coefficients use t quantiles with Satterthwaite (1946) degrees of freedom, and those for variances the modified large-sample method (Ting et al. 1990)";
+    let (intervals, mut references) = match results.intervals {
+        Intervals::Adjusted => (
+            format!(
+                "{small_sample}, with degrees of freedom reduced for the kurtosis of each term's residuals (after Bonett 2006). This combination is crossmix's own; in large designs it approaches the inference of Lyu, Sisson and Welsh (2024), which does not assume normal effects."
+            ),
+            vec![SATTERTHWAITE, TING, BONETT, LYU],
+        ),
+        Intervals::Normal => (format!("{small_sample}, assuming normal effects."), vec![SATTERTHWAITE, TING]),
+        Intervals::Asymptotic => (
+            "They are the large-sample intervals of Lyu, Sisson and Welsh (2024), which do not assume normal effects."
+                .to_owned(),
+            vec![LYU],
+        ),
+        Intervals::Profile => {
+            ("They are from the profile of the likelihood, assuming normal effects.".to_owned(), Vec::new())
+        }
+    };
+    let (closing, more): (&str, &[&str]) = match topic {
+        Topic::Fit => ("", &[]),
+        Topic::Reliability(_) => (
+            " Agreement and consistency are as defined by McGraw and Wong (1996) and graded as by Koo and Li (2016); generalised heritability is that of Cullis, Smith and Coombes (2006).",
+            &[MCGRAW, KOO, CULLIS],
+        ),
+        Topic::Gauge(_) => (
+            " Repeatability is the residual variance, and reproducibility the sum of the operator and part-by-operator variances (Burdick, Borror and Montgomery 2005). Study variation is six standard deviations.",
+            &[BURDICK],
+        ),
+    };
+    references.extend(more.iter().chain([&WEERAHANDI]));
+    references.sort_unstable();
+    (
+        format!(
+            "{opening} {intervals} Intervals for ratios of variances use generalised pivots (Weerahandi 1993).{closing}"
+        ),
+        references,
+    )
+}

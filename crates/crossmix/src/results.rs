@@ -1,0 +1,174 @@
+//! The results of a fit, laid out as `crossmix fit --json` prints them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Diagnostic, Intervals, Method};
+
+/// Estimates, intervals, tests and diagnostics. `Display` gives the terminal summary.
+/// What is undefined is `None`, with a diagnostic that says why.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Results {
+    /// The formula as it was typed.
+    pub formula: String,
+    /// The criterion.
+    pub method: Method,
+    /// The kind of intervals.
+    pub intervals: Intervals,
+    /// Their confidence level.
+    pub level: f64,
+    /// The rows used.
+    pub observations: u64,
+    /// The rows left out for a missing value.
+    pub dropped: u64,
+    /// The missing values in each column that has any.
+    #[serde(with = "ordered_map")]
+    pub missing: Vec<(String, u64)>,
+    /// Whether every cell of a complete grid has the same number of rows.
+    pub balanced: bool,
+    /// The number of levels of each random term.
+    #[serde(with = "ordered_map")]
+    pub groups: Vec<(String, u64)>,
+    /// The maximised criterion, as lme4's `logLik` gives it.
+    pub log_likelihood: f64,
+    /// Akaike's information criterion.
+    pub aic: f64,
+    /// The Bayesian information criterion.
+    pub bic: f64,
+    /// Whether the optimiser reached a maximum. A variance at zero counts as one.
+    pub converged: bool,
+    /// The optimiser's steps.
+    pub iterations: usize,
+    /// The coefficients.
+    pub fixed: Vec<Coefficient>,
+    /// The model columns that were dropped as combinations of earlier ones.
+    pub aliased: Vec<String>,
+    /// The variances, in the formula's order and ending with `Residual`.
+    pub random: Vec<Variance>,
+    /// A type III test for each fixed term.
+    pub tests: Vec<Test>,
+    /// The joint covariance of the coefficients and variances.
+    pub covariance: Covariance,
+    /// Notes and warnings.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+/// A fixed-effect coefficient.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Coefficient {
+    /// Its name, as R gives it.
+    pub term: String,
+    /// The coarsest group within which its column is constant, or `within`; `None` for the intercept.
+    pub varies_with: Option<String>,
+    /// The estimate.
+    pub estimate: f64,
+    /// Its standard error.
+    pub std_error: Option<f64>,
+    /// Satterthwaite's degrees of freedom; `None` with asymptotic intervals, which use the normal law.
+    pub df: Option<f64>,
+    /// The estimate over its standard error.
+    pub statistic: Option<f64>,
+    /// The two-sided p-value for a coefficient of zero.
+    pub p_value: Option<f64>,
+    /// The interval's lower end.
+    pub lower: Option<f64>,
+    /// The interval's upper end.
+    pub upper: Option<f64>,
+}
+
+/// A variance component.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Variance {
+    /// The random term, or `Residual`.
+    pub group: String,
+    /// What varies between the levels: `(Intercept)`; `None` for the residual.
+    pub term: Option<String>,
+    /// The estimate.
+    pub variance: f64,
+    /// Its square root.
+    pub std_dev: f64,
+    /// The standard error of the variance.
+    pub std_error: Option<f64>,
+    /// The lower end of the interval for the variance.
+    pub lower: Option<f64>,
+    /// The upper end of the interval for the variance.
+    pub upper: Option<f64>,
+    /// Whether the estimate is zero.
+    pub boundary: bool,
+    /// The skewness of the term's standardised residuals.
+    pub skewness: Option<f64>,
+    /// Their excess kurtosis.
+    pub excess_kurtosis: Option<f64>,
+}
+
+/// A type III F test.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Test {
+    /// The fixed term.
+    pub term: String,
+    /// The statistic.
+    pub f: Option<f64>,
+    /// The numerator degrees of freedom.
+    pub df1: usize,
+    /// Satterthwaite's denominator degrees of freedom.
+    pub df2: Option<f64>,
+    /// The p-value.
+    pub p_value: Option<f64>,
+}
+
+/// A covariance matrix with named rows.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Covariance {
+    /// The coefficients' names, then `var(group)` for each variance.
+    pub parameters: Vec<String>,
+    /// The matrix, row by row.
+    pub matrix: Vec<Vec<Option<f64>>>,
+}
+
+impl Results {
+    /// The coefficient with this name.
+    pub fn coefficient(&self, term: &str) -> Option<&Coefficient> {
+        self.fixed.iter().find(|coefficient| coefficient.term == term)
+    }
+
+    /// The variance of this random term, or of `Residual`.
+    pub fn variance(&self, group: &str) -> Option<&Variance> {
+        self.random.iter().find(|variance| variance.group == group)
+    }
+}
+
+/// Named values as a JSON object that keeps their order.
+pub(crate) mod ordered_map {
+    use std::marker::PhantomData;
+
+    use serde::de::{MapAccess, Visitor};
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer, V: Serialize>(pairs: &[(String, V)], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(pairs.iter().map(|(name, value)| (name, value)))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>, V: Deserialize<'de>>(
+        deserializer: D,
+    ) -> Result<Vec<(String, V)>, D::Error> {
+        deserializer.deserialize_map(Pairs(PhantomData))
+    }
+
+    struct Pairs<V>(PhantomData<V>);
+
+    impl<'de, V: Deserialize<'de>> Visitor<'de> for Pairs<V> {
+        type Value = Vec<(String, V)>;
+
+        fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+            f.write_str("names with a number each")
+        }
+
+        fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+            std::iter::from_fn(|| map.next_entry().transpose()).collect()
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! A problem with its maximum: the estimates, before any inference.
+
+use std::borrow::Cow;
+
+use crate::engine::blocked::{Blocked, LevelScores};
+use crate::engine::strata::Layout;
+use crate::engine::{Engine, Optimum, Point, maximise};
+use crate::problem::Problem;
+use crate::{Diagnostic, Method, Result, Watch, diagnostics, engine, fail};
+
+pub(crate) struct Solution {
+    pub problem: Problem,
+    /// Present when the data are balanced in the paper's sense.
+    pub layout: Option<Layout>,
+    pub method: Method,
+    pub optimum: Optimum,
+}
+
+impl Solution {
+    /// Maximises, and lets `then` use the engine while it is still there.
+    pub fn with<T>(
+        problem: Problem,
+        layout: Option<Layout>,
+        method: Method,
+        watch: &Watch,
+        then: impl FnOnce(&dyn Engine, &Point) -> Result<T>,
+    ) -> Result<(Self, T)> {
+        watch.report("fitting", 0.0)?;
+        let engine = engine::choose(&problem, layout.as_ref(), watch)?;
+        let optimum = maximise(&*engine, &problem.groups, &method.into())?;
+        if optimum.point.residual_variance() < 1e-24 {
+            fail!(
+                Model,
+                "the terms fit `{}` exactly, so the residual variance is zero and the likelihood has no maximum",
+                problem.design.response_label
+            );
+        }
+        let extra = then(&*engine, &optimum.point)?;
+        drop(engine);
+        Ok((Self { problem, layout, method, optimum }, extra))
+    }
+
+    pub fn point(&self) -> &Point {
+        &self.optimum.point
+    }
+
+    /// The square of the response's scale: a working variance times this is the user's.
+    pub fn unit(&self) -> f64 {
+        self.problem.basis.scale.powi(2)
+    }
+
+    pub fn variances(&self) -> Vec<f64> {
+        self.point().variances.iter().map(|variance| variance * self.unit()).collect()
+    }
+
+    pub fn coefficients(&self) -> Vec<f64> {
+        self.problem.basis.coefficients(&self.point().coefficients)
+    }
+
+    pub fn parameters(&self) -> usize {
+        self.problem.coefficients() + self.point().variances.len()
+    }
+
+    pub fn parameter_names(&self) -> Vec<String> {
+        let variances = self.problem.groups.variance_names().into_iter().map(|name| format!("var({name})"));
+        self.problem.coefficient_names().into_iter().map(str::to_owned).chain(variances).collect()
+    }
+
+    /// The log-likelihood in the user's units, with its AIC and BIC.
+    pub fn criteria(&self) -> [f64; 3] {
+        let (basis, n, parameters) = (&self.problem.basis, self.problem.groups.observations, self.parameters() as f64);
+        let log_likelihood = self.point().log_likelihood
+            - match self.method {
+                Method::Ml => n * basis.scale.ln(),
+                Method::Reml => (n - basis.kept.len() as f64) * basis.scale.ln() + 0.5 * basis.log_determinant,
+            };
+        [log_likelihood, 2.0 * (parameters - log_likelihood), parameters * n.ln() - 2.0 * log_likelihood]
+    }
+
+    /// What there is to say of the data and of the maximisation.
+    pub fn notes(&self) -> Vec<Diagnostic> {
+        let (problem, aliased) = (&self.problem, self.problem.aliased_names());
+        let mut notes = problem.notes.clone();
+        notes.extend((problem.dropped > 0).then(|| diagnostics::dropped_rows(problem.dropped, &problem.missing)));
+        notes.extend((!aliased.is_empty()).then(|| diagnostics::aliased(&aliased)));
+        notes.extend((!self.optimum.converged).then(|| diagnostics::not_converged(self.optimum.iterations)));
+        notes
+    }
+
+    /// The scores of each level. Only the blocked engine works level by level, so it gives them for balanced data too.
+    pub fn levels(&self, watch: &Watch) -> Result<Cow<'_, LevelScores>> {
+        if let Some(levels) = &self.point().levels {
+            return Ok(Cow::Borrowed(levels));
+        }
+        match Blocked::new(&self.problem, watch)?
+            .evaluate(&self.point().variances, &self.method.into())?
+            .and_then(|p| p.levels)
+        {
+            Some(levels) => Ok(Cow::Owned(levels)),
+            None => fail!(Model, "the variances differ by too many orders of magnitude to compute the effects"),
+        }
+    }
+}

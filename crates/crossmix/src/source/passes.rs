@@ -1,0 +1,87 @@
+//! Typed requests to a source.
+
+use std::sync::Arc;
+
+use super::{Answer, Pass, PowerSums, Residuals, Sample, SeenLevels, Source, Summarised, Task};
+use crate::design::Design;
+use crate::formula::{ColumnUse, Expression};
+use crate::numeric::Matrix;
+use crate::{Error, ErrorKind, Result, Watch, fail};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Passes<'a> {
+    pub source: &'a dyn Source,
+    pub watch: &'a Watch,
+}
+
+fn mismatch<T>() -> Result<T> {
+    Err(Error::new(ErrorKind::Usage, "the source answered a different pass from the one it was given"))
+}
+
+impl Passes<'_> {
+    /// Fails, before any rows are spent, if `purpose` needs a pass that the source cannot give.
+    pub fn require_second(&self, purpose: &str, remedy: &str) -> Result<()> {
+        if !self.source.rereadable() {
+            fail!(
+                Data,
+                "{purpose} a second pass over the rows, and this source cannot be reread; save it to a file first{remedy}"
+            );
+        }
+        Ok(())
+    }
+
+    fn ask(&self, uses: &Arc<[ColumnUse]>, task: Task) -> Result<Answer> {
+        Ok(self.source.reduce(&Pass { uses: uses.clone(), task }, self.watch)?.0)
+    }
+
+    fn sums(&self, uses: &Arc<[ColumnUse]>, task: Task) -> Result<Vec<f64>> {
+        if let Answer::Sums(sums) = self.ask(uses, task)? { Ok(sums) } else { mismatch() }
+    }
+
+    pub fn levels(&self, uses: &Arc<[ColumnUse]>, columns: Vec<String>) -> Result<Vec<SeenLevels>> {
+        if columns.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.require_second(&format!("the levels of the fixed factor `{}` need", columns[0]), "")?;
+        if let Answer::Levels(levels) = self.ask(uses, Task::Levels(columns))? { Ok(levels) } else { mismatch() }
+    }
+
+    /// The count and the mean of an expression, over the rows on which it is present.
+    pub fn mean(&self, label: &str, expression: Expression) -> Result<(f64, f64)> {
+        self.require_second(&format!("`{label}` needs"), "")?;
+        match self.sums(&ColumnUse::of_expression(&expression).into(), Task::Total(label.to_owned(), expression))?[..] {
+            [0.0, _] => fail!(Data, "`{label}` is missing on every row; check its columns"),
+            [count, sum] => Ok((count, sum / count)),
+            _ => mismatch(),
+        }
+    }
+
+    pub fn summary(
+        &self,
+        uses: &Arc<[ColumnUse]>,
+        design: &Arc<Design>,
+        mix: Option<(Vec<f64>, Matrix)>,
+    ) -> Result<Summarised> {
+        if let Answer::Summary(summary) = self.ask(uses, Task::Summary(design.clone(), mix))? {
+            Ok(*summary)
+        } else {
+            mismatch()
+        }
+    }
+
+    pub fn power_sums(&self, uses: &Arc<[ColumnUse]>, residuals: Residuals) -> Result<PowerSums> {
+        self.sums(uses, Task::PowerSums(residuals))?.try_into().map(PowerSums).or_else(|_| mismatch())
+    }
+
+    pub fn cell_products(&self, uses: &Arc<[ColumnUse]>, residuals: Residuals) -> Result<Matrix> {
+        self.require_second("influence needs", "")?;
+        let (cells, width) = (residuals.offsets.len(), residuals.origin.len());
+        let sums = self.sums(uses, Task::CellProducts(residuals))?;
+        Ok(Matrix::from_fn(cells, width, |i, j| sums[i * width + j]))
+    }
+
+    pub fn sample(&self, uses: &Arc<[ColumnUse]>, residuals: Residuals) -> Result<Sample> {
+        self.require_second("the report needs", "")?;
+        if let Answer::Sample(sample) = self.ask(uses, Task::Sample(residuals))? { Ok(sample) } else { mismatch() }
+    }
+}

@@ -1,0 +1,190 @@
+//! The passes after the fit, which look at each row's residual.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::design::{Design, Rows};
+use crate::summary::{Keys, find_runs};
+use crate::table::{Dictionary, MISSING};
+use crate::{Result, fail};
+
+/// Defines a row's residual as `scale[cell] · (weights · (columns − origin) − offset[cell])`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Residuals {
+    pub design: Arc<Design>,
+    pub labels: Arc<[Dictionary]>,
+    pub cells: Arc<Keys>,
+    pub origin: Vec<f64>,
+    pub weights: Vec<f64>,
+    pub offsets: Vec<f64>,
+    pub scales: Vec<f64>,
+}
+
+/// The count of some values, and the sums of their first four powers.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct PowerSums(pub [f64; 5]);
+
+impl PowerSums {
+    pub fn of(values: &[f64]) -> Self {
+        // Independent lanes let the compiler use vector instructions without reordering any sum.
+        const LANES: usize = 4;
+        let mut lanes = [[0.0; LANES]; 4];
+        let (whole, rest) = values.as_chunks::<LANES>();
+        let last: [f64; LANES] = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(0.0));
+        for chunk in whole.iter().chain([&last]) {
+            for (lane, &z) in chunk.iter().enumerate() {
+                lanes[0][lane] += z;
+                lanes[1][lane] += z * z;
+                lanes[2][lane] += z * z * z;
+                lanes[3][lane] += (z * z) * (z * z);
+            }
+        }
+        let [a, b, c, d] = lanes.map(|lane| lane.iter().sum());
+        Self([values.len() as f64, a, b, c, d])
+    }
+
+    pub fn count(&self) -> f64 {
+        self.0[0]
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.0[1] / self.0[0]
+    }
+
+    /// The mean second, third and fourth powers about `centre`.
+    pub fn about(&self, centre: f64) -> [f64; 3] {
+        let ([_, m1, m2, m3, m4], c) = (self.0.map(|sum| sum / self.0[0]), centre);
+        [
+            m2 - c * (2.0 * m1 - c),
+            m3 - c * (3.0 * m2 - c * (3.0 * m1 - c)),
+            m4 - c * (4.0 * m3 - c * (6.0 * m2 - c * (4.0 * m1 - c))),
+        ]
+    }
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct SampledRow {
+    pub cell: usize,
+    pub response: f64,
+    pub residual: f64,
+    /// A hash of the row's content, so that the sample does not depend on how the rows were split.
+    ticket: u64,
+}
+
+/// Enough rows to draw: a random sample, and the largest residuals.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Sample {
+    pub typical: Vec<SampledRow>,
+    pub extreme: Vec<SampledRow>,
+}
+
+impl Sample {
+    const TYPICAL: usize = 1500;
+    const EXTREME: usize = 25;
+
+    pub(super) fn merge(mut self, other: Self) -> Self {
+        self.typical.extend(other.typical);
+        self.typical.sort_by_key(|row| row.ticket);
+        self.typical.truncate(Self::TYPICAL);
+        self.extreme.extend(other.extreme);
+        self.extreme.sort_by(|a, b| b.residual.abs().total_cmp(&a.residual.abs()));
+        self.extreme.truncate(Self::EXTREME);
+        self
+    }
+
+    fn with(self, rows: &[SampledRow]) -> Self {
+        let ticket = self.typical.get(Self::TYPICAL - 1).map_or(u64::MAX, |row| row.ticket);
+        let size = self.extreme.get(Self::EXTREME - 1).map_or(0.0, |row| row.residual.abs());
+        let typical = rows.iter().filter(|row| row.ticket <= ticket).copied().collect();
+        let extreme = rows.iter().filter(|row| row.residual.abs() > size).copied().collect();
+        self.merge(Self { typical, extreme })
+    }
+}
+
+impl Residuals {
+    /// Visits each block's cells, residuals and columns.
+    fn for_each(
+        &self,
+        rows: &Rows,
+        range: Range<usize>,
+        mut visit: impl FnMut(&[u32], &[f64], &[Cow<[f64]>]),
+    ) -> Result<()> {
+        let encoder = self.design.encoder(rows);
+        let recode = |(name, known): (&String, &Dictionary)| -> Vec<u32> {
+            rows.labels(name).dictionary.iter().map(|label| known.find(label).unwrap_or(MISSING)).collect()
+        };
+        let recodes: Vec<Vec<u32>> = self.design.groups.iter().zip(self.labels.iter()).map(recode).collect();
+        let mut known = vec![0; recodes.len()];
+        rows.for_each_block(range, |block| {
+            let columns = encoder.all(block)?;
+            let mut residuals = vec![0.0; block.length];
+            for ((column, weight), origin) in columns.iter().zip(&self.weights).zip(&self.origin) {
+                residuals.iter_mut().zip(column.iter()).for_each(|(sum, value)| *sum += weight * (value - origin));
+            }
+            let codes: Vec<&[u32]> = self.design.groups.iter().map(|name| block.codes(name)).collect();
+            let runs = find_runs(&codes, block.length, |key, _| {
+                known
+                    .iter_mut()
+                    .zip(key)
+                    .zip(&recodes)
+                    .for_each(|((known, &code), recode)| *known = recode[code as usize]);
+                self.cells.find(&known).map_or(MISSING, |cell| cell as u32)
+            });
+            let mut cells = vec![0; block.length];
+            for run in runs {
+                if run.cell == MISSING {
+                    fail!(
+                        Data,
+                        "{} was not there at the first pass; the data changed during the fit",
+                        block.place(run.start as usize)
+                    );
+                }
+                let (offset, scale) = (self.offsets[run.cell as usize], self.scales[run.cell as usize]);
+                for row in run.start as usize..run.end as usize {
+                    (cells[row], residuals[row]) = (run.cell, scale * (residuals[row] - offset));
+                }
+            }
+            visit(&cells, &residuals, &columns);
+            Ok(())
+        })?;
+        Ok(())
+    }
+
+    pub(super) fn power_sums(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
+        let mut sums = vec![0.0; 5];
+        self.for_each(rows, range, |_, z, _| crate::numeric::add_scaled(&mut sums, 1.0, &PowerSums::of(z).0))?;
+        Ok(sums)
+    }
+
+    /// For each cell, the sum of the residuals times each column less its origin.
+    pub(super) fn cell_products(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
+        let width = self.origin.len();
+        let mut sums = vec![0.0; self.offsets.len() * width];
+        self.for_each(rows, range, |cells, residuals, columns| {
+            for (j, column) in columns.iter().enumerate() {
+                for ((&cell, residual), value) in cells.iter().zip(residuals).zip(column.iter()) {
+                    sums[cell as usize * width + j] += residual * (value - self.origin[j]);
+                }
+            }
+        })?;
+        Ok(sums)
+    }
+
+    pub(super) fn sample(&self, rows: &Rows, range: Range<usize>) -> Result<Sample> {
+        let mut sample = Sample::default();
+        self.for_each(rows, range, |cells, residuals, columns| {
+            let row = |((&cell, &residual), &response): ((&u32, &f64), &f64)| {
+                let mix = |h: u64| (h ^ (h >> 31)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+                let ticket = mix(mix(mix(response.to_bits()) ^ u64::from(cell)));
+                SampledRow { cell: cell as usize, response, residual, ticket }
+            };
+            let rows: Vec<SampledRow> =
+                cells.iter().zip(residuals).zip(columns[columns.len() - 1].iter()).map(row).collect();
+            sample = std::mem::take(&mut sample).with(&rows);
+        })?;
+        Ok(sample)
+    }
+}

@@ -1,0 +1,109 @@
+//! The hot loop: blocks of rows into a cell summary.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use faer::MatRef;
+
+use super::kernels::{self, Deviations, Run};
+use super::{CellSummary, Keys, check_size};
+use crate::Result;
+use crate::numeric::Matrix;
+use crate::table::Dictionary;
+
+/// Above this many varying columns a matrix product beats dot products.
+const FEW_COLUMNS: usize = 12;
+
+/// Splits rows into runs with equal codes, and asks `cell_of(key, first_row)` for each run's cell.
+pub(crate) fn find_runs(codes: &[&[u32]], rows: usize, mut cell_of: impl FnMut(&[u32], usize) -> u32) -> Vec<Run> {
+    let mut changed = vec![false; rows];
+    for column in codes {
+        changed[1..].iter_mut().zip(column.iter().zip(&column[1..])).for_each(|(flag, (a, b))| *flag |= a != b);
+    }
+    let (mut runs, mut key, mut start) = (Vec::with_capacity(rows), vec![0; codes.len()], 0);
+    while start < rows {
+        let end = changed[start + 1..].iter().position(|&flag| flag).map_or(rows, |offset| start + 1 + offset);
+        key.iter_mut().zip(codes).for_each(|(code, column)| *code = column[start]);
+        runs.push(Run { cell: cell_of(&key, start), start: start as u32, end: end as u32 });
+        start = end;
+    }
+    runs
+}
+
+/// Sums deviations from each cell's first row, its anchor. Constant leading digits never enter a square, and a
+/// column that is constant within cells contributes exactly zero.
+pub(crate) struct Accumulator {
+    keys: Keys,
+    counts: Vec<u64>,
+    anchors: Matrix,
+    sums: Matrix,
+    products: Matrix,
+    deviations: Vec<f64>,
+}
+
+impl Accumulator {
+    pub fn new(groups: usize, width: usize) -> Self {
+        let (anchors, sums) = (Matrix::zeros(0, width), Matrix::zeros(0, width));
+        let products = Matrix::zeros(width, width);
+        Self { keys: Keys::new(groups), counts: Vec::new(), anchors, sums, products, deviations: Vec::new() }
+    }
+
+    pub fn add(&mut self, codes: &[&[u32]], columns: &[Cow<[f64]>]) -> Result<()> {
+        let (rows, width, cells_before) = (columns[0].len(), columns.len(), self.counts.len());
+        let runs = find_runs(codes, rows, |key, row| {
+            let cell = self.keys.intern(key);
+            if cell == self.counts.len() {
+                self.counts.push(0);
+                self.anchors.push_row(columns.iter().map(|column| column[row]));
+                self.sums.push_row(std::iter::repeat_n(0.0, width));
+            }
+            cell as u32
+        });
+        runs.iter().for_each(|run| self.counts[run.cell as usize] += u64::from(run.end - run.start));
+        if self.counts.len() - cells_before < rows {
+            self.add_deviations(&runs, columns);
+        }
+        check_size(self.counts.len(), width)
+    }
+
+    fn add_deviations(&mut self, runs: &[Run], columns: &[Cow<[f64]>]) {
+        let (rows, stride) = (columns[0].len(), columns.len());
+        self.deviations.resize(rows * stride, 0.0);
+        let mut varying = Vec::with_capacity(stride);
+        for (j, values) in columns.iter().enumerate() {
+            let deviations = &mut self.deviations[varying.len() * rows..][..rows];
+            let (anchors, sums) = (&self.anchors.values()[j..], &mut self.sums.values_mut()[j..]);
+            Deviations { values, runs, anchors, sums, stride, deviations }.write();
+            if deviations.chunks(64).any(|part| part.iter().fold(false, |any, &d| any | (d != 0.0))) {
+                varying.push(j);
+            }
+        }
+        let block = MatRef::from_column_major_slice(&self.deviations[..rows * varying.len()], rows, varying.len());
+        let all = (varying.len() > FEW_COLUMNS).then(|| Matrix::product(block.transpose(), block));
+        let slot = |a: usize| &self.deviations[a * rows..][..rows];
+        for (a, &i) in varying.iter().enumerate() {
+            for (b, &j) in varying[..=a].iter().enumerate() {
+                self.products[(i, j)] += all.as_ref().map_or_else(|| kernels::dot(slot(a), slot(b)), |all| all[(a, b)]);
+            }
+        }
+    }
+
+    pub fn finish(self, labels: Vec<Arc<Dictionary>>) -> CellSummary {
+        let Self { keys, counts, anchors: mut means, sums, products, .. } = self;
+        let width = means.columns();
+        let origin = if counts.is_empty() { vec![0.0; width] } else { means.row(0).to_vec() };
+        let mut shifts = Matrix::zeros(0, width);
+        for (cell, &count) in counts.iter().enumerate() {
+            let share = 1.0 / count as f64;
+            for ((mean, origin), sum) in means.row_mut(cell).iter_mut().zip(&origin).zip(sums.row(cell)) {
+                *mean = (*mean - origin) + sum * share;
+            }
+            if count > 1 {
+                shifts.push_row(sums.row(cell).iter().map(|sum| sum * share.sqrt()));
+            }
+        }
+        let mut within = Matrix::from_fn(width, width, |i, j| products[(i.max(j), i.min(j))]);
+        within.add_scaled(-1.0, &shifts.cross(&shifts));
+        CellSummary { labels, keys, counts, origin, means, within }
+    }
+}

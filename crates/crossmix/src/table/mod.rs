@@ -1,0 +1,190 @@
+//! Typed columns: what every reader makes and every fit starts from.
+
+mod dictionary;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+pub use dictionary::Dictionary;
+pub(crate) use dictionary::label_value;
+
+use crate::names::find_name;
+use crate::{Diagnostic, Result, fail};
+
+/// The code of a missing label.
+pub const MISSING: u32 = u32::MAX;
+
+/// A column of labels, as codes into a dictionary.
+#[derive(Clone, Debug, Default)]
+pub struct Labels {
+    /// One code a row, or [`MISSING`].
+    pub codes: Vec<u32>,
+    /// The distinct labels.
+    pub dictionary: Arc<Dictionary>,
+    /// Whether the dictionary's order is the column's own, as in a categorical column.
+    pub ordered: bool,
+}
+
+impl Labels {
+    pub(crate) fn from_numbers(numbers: &[f64]) -> Self {
+        let mut dictionary = Dictionary::default();
+        let mut seen = hashbrown::HashMap::with_hasher(foldhash::fast::FixedState::default());
+        let mut code =
+            |value: f64| *seen.entry(value.to_bits()).or_insert_with(|| dictionary.intern(&value.to_string()));
+        // Adding zero turns -0 into 0.
+        let codes = numbers.iter().map(|&value| if value.is_nan() { MISSING } else { code(value + 0.0) }).collect();
+        Self { codes, dictionary: Arc::new(dictionary), ordered: false }
+    }
+
+    /// Adds another column's rows below this one's.
+    pub fn append(&mut self, other: &Self) {
+        let recode = Arc::make_mut(&mut self.dictionary).absorb(&other.dictionary);
+        self.codes.extend(other.codes.iter().map(|&code| recode.get(code as usize).copied().unwrap_or(MISSING)));
+    }
+}
+
+/// A named column. It may hold both readings of the same values, as `year` needs in `y ~ year + (1|year)`.
+#[derive(Clone, Debug, Default)]
+pub struct Column<'a> {
+    /// The column's name.
+    pub name: String,
+    /// The values as numbers, with NaN for missing.
+    pub numbers: Option<Cow<'a, [f64]>>,
+    /// The values as labels.
+    pub labels: Option<Labels>,
+}
+
+/// Rows of data held in memory, column by column.
+#[derive(Clone, Debug, Default)]
+pub struct Table<'a> {
+    columns: Vec<Column<'a>>,
+    rows: usize,
+    /// Pairs of a row and its line in the file, wherever a row is not one line after the row before.
+    lines: Vec<(usize, u64)>,
+    first_row: u64,
+    notes: Vec<Diagnostic>,
+}
+
+impl<'a> Table<'a> {
+    /// A table with no columns.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a numeric column, borrowed or owned. NaN marks a missing value.
+    pub fn with_numbers(self, name: &str, numbers: impl Into<Cow<'a, [f64]>>) -> Result<Self> {
+        self.with_column(Column { name: name.into(), numbers: Some(numbers.into()), labels: None })
+    }
+
+    /// Adds a column of labels. `None` marks a missing value. Levels are taken in sorted order.
+    pub fn with_labels<S: AsRef<str>>(self, name: &str, labels: impl IntoIterator<Item = Option<S>>) -> Result<Self> {
+        let mut dictionary = Dictionary::default();
+        let codes = labels.into_iter().map(|label| label.map_or(MISSING, |l| dictionary.intern(l.as_ref()))).collect();
+        let labels = Labels { codes, dictionary: Arc::new(dictionary), ordered: false };
+        self.with_column(Column { name: name.into(), numbers: None, labels: Some(labels) })
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub(crate) fn column(&self, name: &str) -> Result<&Column<'a>> {
+        let names: Vec<&str> = self.columns.iter().map(|column| column.name.as_str()).collect();
+        Ok(&self.columns[find_name("column", name, &names)?])
+    }
+
+    pub(crate) fn diagnostics(&self) -> &[Diagnostic] {
+        &self.notes
+    }
+}
+
+/// For the readers and the language packages.
+#[doc(hidden)]
+impl<'a> Table<'a> {
+    pub fn with_column(mut self, column: Column<'a>) -> Result<Self> {
+        for length in column.numbers.iter().map(|n| n.len()).chain(column.labels.iter().map(|l| l.codes.len())) {
+            if !self.columns.is_empty() && length != self.rows {
+                fail!(
+                    Data,
+                    "column `{}` has {length} values, but the columns before it have {}",
+                    column.name,
+                    self.rows
+                );
+            }
+            self.rows = length;
+        }
+        self.columns.push(column);
+        Ok(self)
+    }
+
+    /// Says how many rows there are when there is no column to tell.
+    pub fn with_rows(mut self, rows: usize) -> Self {
+        if self.columns.is_empty() {
+            self.rows = rows;
+        }
+        self
+    }
+
+    pub fn with_lines(self, lines: Vec<(usize, u64)>) -> Self {
+        Self { lines, ..self }
+    }
+
+    pub fn with_first_row(self, first_row: u64) -> Self {
+        Self { first_row, ..self }
+    }
+
+    pub fn add_notes(&mut self, notes: impl IntoIterator<Item = Diagnostic>) {
+        self.notes.extend(notes);
+    }
+
+    pub fn columns(&self) -> &[Column<'a>] {
+        &self.columns
+    }
+
+    /// The row's line in its file, or else its number in the data.
+    pub fn line(&self, row: usize) -> u64 {
+        match self.lines[..self.lines.partition_point(|&(start, _)| start <= row)].last() {
+            Some(&(start, line)) => line + (row - start) as u64,
+            None => self.first_row + row as u64 + 1,
+        }
+    }
+
+    pub fn has_lines(&self) -> bool {
+        !self.lines.is_empty()
+    }
+
+    /// "line 12" or "row 11", for a message.
+    pub fn place(&self, row: usize) -> String {
+        format!("{} {}", if self.has_lines() { "line" } else { "row" }, self.line(row))
+    }
+
+    /// Makes room for `rows` more rows, so that appending does not copy.
+    pub fn reserve(&mut self, rows: usize) {
+        for column in &mut self.columns {
+            column.numbers.iter_mut().for_each(|numbers| numbers.to_mut().reserve(rows));
+            column.labels.iter_mut().for_each(|labels| labels.codes.reserve(rows));
+        }
+    }
+
+    /// Adds the rows of a table with the same columns.
+    pub fn append(&mut self, other: &Table) {
+        for (column, more) in self.columns.iter_mut().zip(&other.columns) {
+            if let (Some(numbers), Some(more)) = (&mut column.numbers, &more.numbers) {
+                numbers.to_mut().extend_from_slice(more);
+            }
+            if let (Some(labels), Some(more)) = (&mut column.labels, &more.labels) {
+                labels.append(more);
+            }
+        }
+        self.lines.extend(other.lines.iter().map(|&(row, line)| (row + self.rows, line)));
+        self.rows += other.rows;
+    }
+
+    pub fn into_owned(self) -> Table<'static> {
+        let own =
+            |c: Column| Column { name: c.name, numbers: c.numbers.map(|n| n.into_owned().into()), labels: c.labels };
+        let Self { columns, rows, lines, first_row, notes } = self;
+        Table { columns: columns.into_iter().map(own).collect(), rows, lines, first_row, notes }
+    }
+}

@@ -1,0 +1,99 @@
+//! The summary of a fit.
+
+use std::fmt;
+
+use super::{Grid, count, number, optional, p_value, percent, resolved};
+use crate::Results;
+
+impl Results {
+    pub(crate) fn variance_grid(&self) -> Grid {
+        let total: f64 = self.random.iter().map(|variance| variance.variance).sum();
+        let headings = ["<Group", "Levels", "Variance", "Lower", "Upper", "Std.Dev.", "Share", "Skewness", "Ex.kurt."];
+        let row = |(k, v): (usize, &crate::Variance)| {
+            let [lower, upper] = [v.lower, v.upper].map(|end| optional(end, number));
+            let [skewness, kurtosis] =
+                [v.skewness, v.excess_kurtosis].map(|moment| optional(moment, |m| format!("{m:.2}")));
+            let (levels, share) = (
+                self.groups.get(k).map_or(String::new(), |g| count(g.1)),
+                format!("{:.1}%", 100.0 * v.variance / total),
+            );
+            vec![
+                v.group.clone(),
+                levels,
+                number(v.variance),
+                lower,
+                upper,
+                number(v.std_dev),
+                share,
+                skewness,
+                kurtosis,
+            ]
+        };
+        Grid::new(headings, self.random.iter().enumerate().map(row))
+    }
+
+    pub(crate) fn coefficient_grid(&self) -> Grid {
+        let statistic = if self.fixed.iter().any(|c| c.df.is_some()) { "t value" } else { "z value" };
+        let headings = ["<Term", "Estimate", "Std.Error", "Lower", "Upper", "df", statistic, "p-value", "<Varies with"];
+        let row = |c: &crate::Coefficient| {
+            let [estimate, lower, upper] =
+                [Some(c.estimate), c.lower, c.upper].map(|v| optional(v, |v| resolved(v, c.std_error)));
+            let (df, statistic) =
+                (optional(c.df, |df| format!("{df:.1}")), optional(c.statistic, |t| format!("{t:.2}")));
+            let (std_error, p) = (optional(c.std_error, number), optional(c.p_value, p_value));
+            vec![
+                c.term.clone(),
+                estimate,
+                std_error,
+                lower,
+                upper,
+                df,
+                statistic,
+                p,
+                c.varies_with.clone().unwrap_or_default(),
+            ]
+        };
+        Grid::new(headings, self.fixed.iter().map(row)).without_empty_columns()
+    }
+
+    /// `None` when the tests would only repeat the coefficients' own.
+    pub(crate) fn test_grid(&self) -> Option<Grid> {
+        let row = |t: &crate::Test| {
+            let df2 = optional(t.df2, |df| format!("{df:.1}"));
+            vec![t.term.clone(), optional(t.f, number), t.df1.to_string(), df2, optional(t.p_value, p_value)]
+        };
+        let informative = self.tests.iter().any(|test| test.df1 > 1 || test.term.contains(':'));
+        informative.then(|| Grid::new(["<Term", "F", "df1", "df2", "p-value"], self.tests.iter().map(row)))
+    }
+
+    pub(crate) fn data_line(&self) -> String {
+        let dropped = if self.dropped > 0 { format!(" ({} dropped)", count(self.dropped)) } else { String::new() };
+        format!(
+            "{} observations{dropped}, {}",
+            count(self.observations),
+            if self.balanced { "balanced" } else { "unbalanced" }
+        )
+    }
+
+    pub(crate) fn criteria_line(&self) -> String {
+        format!("log-likelihood {:.4}, AIC {:.2}, BIC {:.2}", self.log_likelihood, self.aic, self.bic)
+    }
+}
+
+impl fmt::Display for Results {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let intervals = format!("{} {} intervals", percent(self.level), self.intervals);
+        writeln!(
+            f,
+            "Linear mixed model fit by {}{}",
+            self.method,
+            if self.converged { "" } else { ": NOT CONVERGED" }
+        )?;
+        writeln!(f, "Formula: {}\n{}; {}", self.formula, self.data_line(), self.criteria_line())?;
+        write!(f, "\nRandom effects ({intervals} for the variances):\n{}", self.variance_grid())?;
+        if !self.fixed.is_empty() {
+            write!(f, "\nFixed effects ({intervals}):\n{}", self.coefficient_grid())?;
+        }
+        self.test_grid().map_or(Ok(()), |tests| write!(f, "\nType III tests (Satterthwaite):\n{tests}"))
+    }
+}
