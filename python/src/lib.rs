@@ -1,1 +1,97 @@
+//! The compiled part of the Python package. Options and results cross as JSON, and columns as Arrow or raw bytes.
 
+mod data;
+mod results;
+mod worker;
+
+use std::ffi::OsString;
+
+use crossmix::internal::{ColumnUse, Settings, from_json};
+use crossmix::{Formula, GaugeStudy, Simulation, Topic};
+use data::{Data, Reducer};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use results::{Answer, Fit, Model, answer, doubles};
+use worker::{OrRaise, run};
+
+fn parse(formulas: &[String]) -> PyResult<Vec<Formula>> {
+    formulas.iter().map(|text| Formula::parse(text).or_raise()).collect()
+}
+
+/// The columns that the formulas use, as JSON.
+#[pyfunction]
+fn uses(formulas: Vec<String>) -> PyResult<String> {
+    Ok(results::json(&ColumnUse::of_formulas(&parse(&formulas)?)))
+}
+
+#[pyfunction]
+fn find_column(name: &str, names: Vec<String>) -> PyResult<usize> {
+    crossmix::internal::find_name("column", name, &names).or_raise()
+}
+
+#[pyfunction]
+fn fit(py: Python, data: &Data, formula: &str, settings: &str) -> PyResult<Fit> {
+    let (formula, settings) = (Formula::parse(formula).or_raise()?, from_json::<Settings>(settings).or_raise()?);
+    let fit = run(py, settings.threads, |bridge| data.with(bridge, |source| crossmix::fit(source, &formula, &settings.options(&bridge.watch)?)))?;
+    Ok(Fit { fit, threads: settings.threads })
+}
+
+#[pyfunction]
+fn compare(py: Python, data: &Data, formulas: Vec<String>, settings: &str) -> PyResult<Answer> {
+    let (formulas, settings) = (parse(&formulas)?, from_json::<Settings>(settings).or_raise()?);
+    run(py, settings.threads, |bridge| data.with(bridge, |source| Ok(answer(&crossmix::compare(source, &formulas, &settings.options(&bridge.watch)?)?))))
+}
+
+#[pyfunction]
+fn gauge_formula(study: &str) -> PyResult<String> {
+    Ok(from_json::<GaugeStudy>(study).and_then(|study| study.formula(true)).or_raise()?.to_string())
+}
+
+/// With a path, also writes the report.
+#[pyfunction]
+fn gauge(py: Python, data: &Data, study: &str, settings: &str, report: Option<std::path::PathBuf>) -> PyResult<Answer> {
+    let (study, settings) = (from_json::<GaugeStudy>(study).or_raise()?, from_json::<Settings>(settings).or_raise()?);
+    run(py, settings.threads, |bridge| {
+        data.with(bridge, |source| {
+            let gauge = crossmix::gauge(source, &study, &settings.options(&bridge.watch)?)?;
+            report.map(|path| results::write(&path, &gauge.fit.report(source, Topic::Gauge(&gauge))?)).transpose()?;
+            Ok(answer(&gauge))
+        })
+    })
+}
+
+type Labelled = Vec<(String, Vec<String>, Py<PyBytes>)>;
+
+/// The label columns as levels and 32-bit codes, then the numeric columns.
+#[pyfunction]
+fn simulate(py: Python, design: &str, seed: u64) -> PyResult<(Labelled, Vec<(String, Py<PyBytes>)>)> {
+    let table = run(py, Some(1), |_| from_json::<Simulation>(design)?.generate(seed))?;
+    let (mut labelled, mut numeric) = (Vec::new(), Vec::new());
+    for column in table.columns() {
+        numeric.extend(column.numbers.as_ref().map(|numbers| (column.name.clone(), doubles(py, numbers))));
+        labelled.extend(column.labels.as_ref().map(|labels| {
+            let codes: Vec<u8> = labels.codes.iter().flat_map(|code| code.to_ne_bytes()).collect();
+            (column.name.clone(), labels.dictionary.iter().map(str::to_owned).collect(), PyBytes::new(py, &codes).unbind())
+        }));
+    }
+    Ok((labelled, numeric))
+}
+
+#[pyfunction]
+fn study(py: Python, request: &str, settings: &str) -> PyResult<Answer> {
+    let settings = from_json::<Settings>(settings).or_raise()?;
+    run(py, settings.threads, |bridge| Ok(answer(&crossmix::study(&from_json(request)?, &settings.options(&bridge.watch)?)?)))
+}
+
+#[pyfunction]
+fn command(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| crossmix_cli::run(arguments))
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{Data, Fit, Model, Reducer, command, compare, find_column, fit, gauge, gauge_formula, simulate, study, uses};
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -40,8 +40,8 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             output::say("error", &error);
             if error.kind() == ErrorKind::Usage { 2 } else { 1 }
         }
-        Err(_) => {
-            output::say("error", &"crossmix has a fault of its own; please report it with the message above");
+        Err(panic) => {
+output::say("error", &crossmix::internal::panic_message(&*panic));
             1
         }
     }

@@ -231,10 +231,7 @@ impl Source for Stream {
             watch,
             |batch| pass.run(&batch, watch),
             |partial, _| {
-                merged = Some(match merged.take() {
-                    Some(sofar) => sofar.merge(partial)?,
-                    None => partial,
-                });
+                merged = Some(partial.after(merged.take())?);
                 Ok(())
             },
         )?;

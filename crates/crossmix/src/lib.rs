@@ -19,6 +19,7 @@
 #![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
+mod bindings;
 mod design;
 mod diagnostics;
 mod engine;
@@ -41,7 +42,6 @@ mod source;
 mod summary;
 mod table;
 mod text;
-mod threads;
 mod watch;
 
 pub use diagnostics::Diagnostic;
@@ -69,5 +69,5 @@ pub mod internal {
     pub use crate::names::{clip, find_name, quoted_list};
     pub use crate::source::{Partial, Pass};
     pub use crate::table::{Column, Dictionary, Labels, MISSING};
-    pub use crate::threads::on_threads;
+    pub use crate::bindings::{Settings, from_json, on_threads, panic_message};
 }

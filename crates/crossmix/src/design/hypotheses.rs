@@ -21,7 +21,9 @@ impl Design {
             let product = |a: &Vec<f64>, b: &Vec<f64>| combinations([a.clone(), b.clone()], |a, b| a * b);
             combinations(outer.parts.iter().map(weights), product)
         };
-        (involved.len() > 1).then(|| involved.iter().map(|&t| (t, block(&self.terms[t]))).collect())
+        // Full contrasts of another kind are turned to treatment ones, so that the degrees of freedom do not depend on them.
+        let recoded = |part: &Part| matches!(&self.variables[part.variable], Coded::Factor(f) if f.contrasts.is_some() && f.width(true) + 1 == f.levels.len());
+        (involved.len() > 1 || (self.terms.len() > 1 && tested.parts.iter().any(recoded))).then(|| involved.iter().map(|&t| (t, block(&self.terms[t]))).collect())
     }
 
     /// Rows of weights on one variable's columns: its mean if it is not tested, else each level less the first.

@@ -11,7 +11,7 @@ pub(crate) use expression::{Expression, Operator};
 pub(crate) use syntax::quote_name;
 
 use crate::numeric::Matrix;
-use crate::{Error, ErrorKind, Result, fail, limits};
+use crate::{Result, fail, limits};
 
 /// A model formula in lme4's syntax, such as `y ~ x + (1|a) + (1|b) + (1|a:b)`.
 #[derive(Clone, Debug)]
@@ -30,6 +30,8 @@ pub struct Formula {
     pub(crate) random: Vec<Vec<usize>>,
     /// Columns outside the model in which a row must also be complete, so that models share their rows.
     pub(crate) also_complete: Vec<String>,
+    /// Rows that R's `na.action` has already left out, and the missing values behind them.
+    pub(crate) dropped_earlier: (u64, Vec<(String, u64)>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -145,6 +147,7 @@ impl Formula {
             groups: Vec::new(),
             random: Vec::new(),
             also_complete: Vec::new(),
+            dropped_earlier: (0, Vec::new()),
         }
     }
 
@@ -159,8 +162,7 @@ impl Formula {
     /// Replaces the fixed part with one that R has expanded and evaluated; see [`Evaluated`].
     #[doc(hidden)]
     pub fn with_evaluated(mut self, json: &str) -> Result<Self> {
-        let evaluated: Evaluated =
-            serde_json::from_str(json).map_err(|e| Error::new(ErrorKind::Usage, e.to_string()))?;
+        let evaluated: Evaluated = crate::bindings::from_json(json)?;
         let variable = |EvaluatedVariable { label, columns, factor, decomposed, contrasts }| {
             let kind = match (factor, decomposed) {
                 (true, _) => VariableKind::Factor { column: label.clone(), contrasts },
@@ -179,6 +181,7 @@ impl Formula {
         self.response = Expression::Column(evaluated.response.clone());
         (self.text, self.response_label) = (evaluated.text, evaluated.response);
         (self.intercept, self.terms) = (evaluated.intercept, evaluated.terms);
+        self.dropped_earlier = (evaluated.dropped, evaluated.missing);
         self.check()?;
         Ok(self)
     }
@@ -191,6 +194,9 @@ struct Evaluated {
     response: String,
     offsets: Vec<String>,
     intercept: bool,
+    dropped: u64,
+    #[serde(with = "crate::results::ordered_map")]
+    missing: Vec<(String, u64)>,
     variables: Vec<EvaluatedVariable>,
     terms: Vec<Vec<usize>>,
 }

@@ -57,7 +57,7 @@ impl Problem {
         let Summarised { summary, ordered, rows, missing } = passes.summary(&uses, &design, None)?;
         notes.splice(..0, passes.source.notes());
         let missing: Vec<(String, u64)> =
-            uses.iter().map(|u| u.name.clone()).zip(missing).filter(|m| m.1 > 0).collect();
+            uses.iter().map(|u| u.name.clone()).zip(missing).chain(formula.dropped_earlier.1.clone()).filter(|m| m.1 > 0).collect();
         match (summary.counts.len(), rows) {
             (_, 0) => fail!(Data, "the data have no rows"),
             (0, _) => fail!(
@@ -99,7 +99,7 @@ impl Problem {
         let mut problem = Self {
             within: to_working.transposed().sandwich(&within),
             means: working,
-            dropped: rows - groups.observations as u64,
+            dropped: formula.dropped_earlier.0 + rows - groups.observations as u64,
             groups: Arc::new(groups),
             summarised: SummarisedColumns { origin, means, to_working },
             design,

@@ -128,6 +128,14 @@ fn halve(
 }
 
 impl Partial {
+    /// The answer from the earlier rows, if there were any, and from these.
+    pub fn after(self, earlier: Option<Self>) -> Result<Self> {
+        match earlier {
+            Some(earlier) => earlier.merge(self),
+            None => Ok(self),
+        }
+    }
+
     /// The answer from both sets of rows.
     pub fn merge(self, other: Self) -> Result<Self> {
         Ok(Self(match (self.0, other.0) {

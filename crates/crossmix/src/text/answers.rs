@@ -57,7 +57,7 @@ impl fmt::Display for Study {
         for results in self.results.chunk_by(|a, b| setting(a) == setting(b)) {
             let parameters: Vec<&[Coverage]> = results.chunk_by(|a, b| a.parameter == b.parameter).collect();
             let headings =
-                parameters[0].iter().flat_map(|c| [c.intervals.to_string(), "length".into(), "undefined".into()]);
+                parameters[0].iter().flat_map(|c| [c.intervals.to_string(), "length".into(), "median".into(), "undefined".into()]);
             let cells = |c: &Coverage| {
                 let length = format!(
                     "{} ±{}",
@@ -67,6 +67,7 @@ impl fmt::Display for Study {
                 [
                     format!("{:.3} ±{:.3}", c.coverage, c.coverage_error),
                     length,
+optional(c.median_length, |l| significant(l, 3)),
                     if c.undefined > 0.0 { format!("{:.3}", c.undefined) } else { "-".into() },
                 ]
             };

@@ -1,0 +1,46 @@
+# lme4 and lmerTest at tight tolerance: the reference for benchmarks and for the tests' expected values.
+
+tight_fit <- function(formula, data, reml) {
+  control <- lme4::lmerControl(
+    optimizer = "bobyqa",
+    optCtrl = list(rhobeg = 0.2, rhoend = 1e-11, maxfun = 1e5),
+    calc.derivs = FALSE
+  )
+  # do.call puts the values in the call, which lmerTest evaluates again.
+  arguments <- list(formula = as.formula(formula), data = data, REML = reml, control = control)
+  suppressWarnings(suppressMessages(do.call(lmerTest::lmer, arguments)))
+}
+
+variances_of <- function(model) {
+  table <- as.data.frame(lme4::VarCorr(model))
+  setNames(table$vcov, gsub("[()`]", "", table$grp))
+}
+
+# Profile intervals, with those for variances on the variance scale and named by group.
+profile_of <- function(model) {
+  profile <- suppressWarnings(profile(model, signames = FALSE, delta = 0.1, maxpts = 400, alphamax = 0.02))
+  ends <- suppressWarnings(confint(profile))
+  is_sd <- grepl("^sd_|^sigma$", rownames(ends))
+  ends[is_sd, ] <- ends[is_sd, ]^2
+  rownames(ends)[is_sd] <- sub("^sigma$", "Residual", gsub("^sd_.Intercept.\\||[()]", "", rownames(ends)[is_sd]))
+  ends
+}
+
+# The criterion from its definition, with n-by-n matrices.
+dense_log_likelihood <- function(model, variances) {
+  x <- lme4::getME(model, "X")
+  y <- lme4::getME(model, "y") - lme4::getME(model, "offset")
+  v <- diag(variances[["Residual"]], length(y))
+  groups <- lme4::getME(model, "flist")
+  for (name in names(groups)) {
+    v <- v + variances[[gsub("[()`]", "", name)]] * outer(groups[[name]], groups[[name]], "==")
+  }
+  root <- chol(v)
+  whitened <- qr(backsolve(root, x, transpose = TRUE))
+  residual <- qr.resid(whitened, backsolve(root, y, transpose = TRUE))
+  deviance <- length(y) * log(2 * pi) + 2 * sum(log(diag(root))) + sum(residual^2)
+  if (lme4::isREML(model)) {
+    deviance <- deviance + 2 * sum(log(abs(diag(qr.R(whitened))))) - ncol(x) * log(2 * pi)
+  }
+  -deviance / 2
+}

@@ -1,0 +1,55 @@
+//! What the command line and the language packages all need around a call.
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use crate::{Error, ErrorKind, Options, Result, Watch, fail};
+
+/// Reads options or a request that a language package wrote as JSON.
+pub fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
+    serde_json::from_str(json).map_err(|error| {
+        let message = error.to_string();
+        Error::new(ErrorKind::Usage, format!("bad argument: {}", message.rsplit_once(" at line ").map_or(&*message, |parts| parts.0)))
+    })
+}
+
+/// [`Options`] in words, and the number of threads.
+#[derive(Deserialize)]
+pub struct Settings {
+    method: Option<String>,
+    intervals: Option<String>,
+    level: Option<f64>,
+    /// `None` for one on each core.
+    pub threads: Option<usize>,
+}
+
+impl Settings {
+    /// The options, with defaults for what was not given.
+    pub fn options(&self, watch: &Watch) -> Result<Options> {
+        let usual = Options::default();
+        Ok(Options {
+            method: self.method.as_deref().map_or(Ok(usual.method), str::parse)?,
+            intervals: self.intervals.as_deref().map_or(Ok(usual.intervals), str::parse)?,
+            level: self.level.unwrap_or(usual.level),
+            watch: watch.clone(),
+        })
+    }
+}
+
+/// What to tell the user about a panic that was caught.
+pub fn panic_message(panic: &(dyn std::any::Any + Send)) -> String {
+    let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+    format!("crossmix has a fault of its own ({}); please report it", cause.unwrap_or("no message"))
+}
+
+/// Runs `work` on this many threads; by default, on one for each core.
+/// A fresh pool, unlike rayon's global one, still works in a process that has forked.
+pub fn on_threads<T: Send>(threads: Option<usize>, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    if threads.is_some_and(|threads| !(1..=1024).contains(&threads)) {
+        fail!(Usage, "the number of threads must be from 1 to 1024");
+    }
+    match rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(8 << 20).build() {
+        Ok(pool) => pool.install(work),
+        Err(error) => fail!(Limit, "cannot start threads ({error}); ask for fewer"),
+    }
+}

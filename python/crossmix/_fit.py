@@ -1,0 +1,212 @@
+"""Fitting, and what can be done with a fit."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from crossmix import _frames, _native
+from crossmix._answer import Answer, Printed
+from crossmix._errors import CrossmixError, warn
+from crossmix._frames import to_json
+from crossmix._sources import Rows, open_rows
+
+Method = Literal["reml", "ml"]
+Intervals = Literal["adjusted", "asymptotic", "normal", "profile"]
+FilePath = str | PathLike[str]
+Sizes = Mapping[str, float | Sequence[float]]
+
+_PICKLE_VERSION = 1
+
+
+class Fit(Printed):
+    """A fitted model, from `fit` or `load`. The fields of `to_dict()`, such as `aic`, are attributes too."""
+
+    _model: _native.Model | None = None
+    _fit: _native.Fit | None = None
+    _rows: Rows | None = None
+    # What an unpickled fit knows of its data: the used columns and their index, or a path and how to read it.
+    _kept: dict[str, Any] | None = None
+
+    @property
+    def fixed(self) -> Any:
+        """The coefficients, with their standard errors, tests and intervals."""
+        return _frames.from_records(self._kind, self.to_dict()["fixed"])
+
+    @property
+    def random(self) -> Any:
+        """The variances with their intervals, ending with the residual's."""
+        return _frames.from_records(self._kind, self.to_dict()["random"])
+
+    @property
+    def tests(self) -> Any:
+        """A type III F test for each fixed term."""
+        return _frames.from_records(self._kind, self.to_dict()["tests"], ["term", "f", "df1", "df2", "p_value"])
+
+    @property
+    def covariance(self) -> Any:
+        """The joint covariance of the coefficients and the variances."""
+        names, matrix = self.to_dict()["covariance"].values()
+        return self._matrix("parameter", names, names, matrix)
+
+    def effects(self) -> Any:
+        """The predicted effect of each level, with its conditional standard deviation."""
+        return _frames.from_records(self._kind, json.loads(self._saved().effects()))
+
+    def predict(self, data: Any = None, *, level: float | None = None, **reading: Any) -> Any:
+        """`fit`, `std_error`, `lower` and `upper` for each row of `data`, by default the fitted data.
+
+        The interval covers a new observation. An unseen level has effect 0, and adds its term's variance.
+        """
+        return self._predicted(data, reading, level=self.to_dict()["level"] if level is None else level)
+
+    def fitted(self, data: Any = None, **reading: Any) -> Any:
+        """The fit for each row, in the order of the input; missing where a predictor is."""
+        return self._predicted(data, reading)["fit"]
+
+    def residuals(self, data: Any = None, **reading: Any) -> Any:
+        """The response less the fit for each row, in the order of the input; missing for the dropped rows."""
+        return self._predicted(data, reading, "residual", residuals=True)["residual"]
+
+    def influence(self, by: str) -> Any:
+        """For each level of `by`, the estimates with it less the estimates without it, approximately."""
+        found = json.loads(self._refitted().influence(self._data().native, by))
+        return self._matrix("level", found["levels"], found["parameters"], found["changes"])
+
+    def reliability(self, object: str, *, sizes: Sizes | None = None, report: FilePath | None = None) -> Answer:
+        """Agreement, consistency and Cullis heritability of the random term `object`.
+
+        `sizes`, such as `{"rater": [2, 5], "replicates": 2}`, gives the coefficients for other designs.
+        """
+        listed = {name: size if hasattr(size, "__len__") else [size] for name, size in (sizes or {}).items()}
+        request = to_json(object=object, sizes=listed)
+        answer = Answer(self._saved().reliability(request), self._kind)
+        if report is not None:
+            self._report(report, request)
+        return answer
+
+    def plan(
+        self,
+        *,
+        reliability: float | None = None,
+        object: str | None = None,
+        consistency: bool = False,
+        width: float | None = None,
+        parameter: str | None = None,
+        cost: Mapping[str, float] | None = None,
+        fixed: Mapping[str, int] | None = None,
+        most: Mapping[str, int] | None = None,
+    ) -> Answer:
+        """The cheapest balanced design that reaches a `reliability` of `object`, or a `width` for `parameter`.
+
+        `cost` gives that of a level of each grouping column, and of an `observation`. `fixed` and `most` bound sizes.
+        """
+        target = {"reliability": reliability, "object": object, "width": width, "parameter": parameter}
+        request = to_json(**target, consistency=consistency, costs=cost, fixed=fixed, most=most)
+        return Answer(self._saved().plan(request), self._kind)
+
+    def report(self, path: FilePath) -> None:
+        """Writes a self-contained HTML page about the fit."""
+        self._report(path, None)
+
+    def save(self, path: FilePath) -> None:
+        """Writes the model file, which holds no rows. `crossmix.load` and the command line read it."""
+        self._saved().save(path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        rows, kept = self._rows, self._kept
+        if rows is not None and (rows.columns or rows.path):
+            kept = {"data": rows.columns or rows.path, "reading": rows.reading, "index": rows.index}
+        return {"version": _PICKLE_VERSION, "model": self._saved().text(), "kind": self._kind, "kept": kept}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > _PICKLE_VERSION:
+            raise CrossmixError("this fit was pickled by a later crossmix; upgrade to read it", "data")
+        self._model, self._kept = _native.Model(state["model"]), state["kept"]
+        Printed.__init__(self, self._model.results(), state["kind"])
+
+    def _matrix(self, heading: str, labels: list[str], names: list[str], rows: list[list[float | None]]) -> Any:
+        columns = {name: [math.nan if row[j] is None else row[j] for row in rows] for j, name in enumerate(names)}
+        return _frames.frame(self._kind, {heading + "_" * (heading in columns): labels, **columns})
+
+    def _saved(self) -> _native.Model:
+        if self._model is None:
+            self._model = self._refitted().model()
+        return self._model
+
+    def _data(self) -> Rows:
+        if self._rows is None:
+            if self._kept is None:
+                raise CrossmixError("a loaded model holds no rows; pass the data, or fit the model again")
+            self._rows = open_rows(self._kept["data"], _native.uses([self.formula]), self._kept["reading"])
+            self._rows.kind, self._rows.index = self._kind, self._kept["index"]
+        return self._rows
+
+    def _refitted(self) -> _native.Fit:
+        if self._fit is None:
+            settings = to_json(method=self.method, intervals=self.intervals, level=self.level)
+            again = _native.fit(self._data().native, self.formula, settings)
+            if not math.isclose(json.loads(again.results()[0])["log_likelihood"], self.log_likelihood, rel_tol=1e-9):
+                raise CrossmixError("the data have changed since the fit; fit the model again", "data")
+            self._fit = again
+        return self._fit
+
+    def _report(self, path: FilePath, reliability: str | None) -> None:
+        if self._data().is_remote:
+            raise CrossmixError("a report draws rows, which never leave Spark's executors; report on a local sample")
+        self._refitted().report(self._data().native, path, reliability)
+
+    def _predicted(self, data: Any, reading: Mapping[str, Any], first: str = "fit", **request: Any) -> Any:
+        import numpy as np
+
+        model, rows = self._saved(), self._data() if data is None else None
+        if rows is None:
+            rows = open_rows(data, model.uses(to_json(**request)), reading, stream=False)
+        elif rows.path is not None:
+            rows = open_rows(rows.path, _native.uses([self.formula]), rows.reading, stream=False)
+        values = zip([first, "std_error", "lower", "upper"], model.predict(rows.native, to_json(**request)), strict=True)
+        columns = {name: np.frombuffer(column).copy() for name, column in values if name == first or "level" in request}
+        return _frames.frame(rows.kind, columns, rows.index)
+
+
+def wrap(fitted: _native.Fit, rows: Rows) -> Fit:
+    result = Fit(fitted.results(), rows.kind)
+    result._fit, result._rows = fitted, rows
+    return result
+
+
+def fit(
+    data: Any,
+    formula: str,
+    *,
+    method: Method = "reml",
+    intervals: Intervals = "adjusted",
+    level: float = 0.95,
+    threads: int | None = None,
+    stream: bool | None = None,
+    **reading: Any,
+) -> Fit:
+    """Fits a linear mixed model, such as `"y ~ x + (1|a) + (1|b) + (1|a:b)"`.
+
+    `data` is a pandas, Polars, PyArrow or Spark frame, a dict of arrays, or the path of a file or folder. For data
+    larger than memory it may be an Arrow dataset, a Polars lazy frame, or a function that returns batches.
+    With a path, `stream` chooses whether to hold the rows in memory, and `reading` takes the command line's flags for
+    reading, such as `decimal=","` or `sheet="2024"`.
+    """
+    rows = open_rows(data, _native.uses([formula]), reading, stream, threads)
+    settings = to_json(method=method, intervals=intervals, level=level, threads=threads)
+    result = wrap(_native.fit(rows.native, formula, settings), rows)
+    warn(result.diagnostics)
+    return result
+
+
+def load(path: FilePath) -> Fit:
+    """Reads a model file written by `Fit.save` or by the command line's `--save`."""
+    model = _native.Model(Path(path).read_bytes())
+    result = Fit(model.results(), _frames.kind_of(None))
+    result._model = model
+    return result

@@ -1,0 +1,173 @@
+//! Rows from Python: Arrow columns, a file, or an object that answers passes batch by batch.
+
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+
+use arrow_array::ArrayRef;
+use arrow_array::ffi_stream::{RecordBatchStreamReader, FFI_ArrowArrayStream};
+use crossmix::internal::{ColumnUse, Partial, Pass, from_json};
+use crossmix::{Error, ErrorKind, Result, Source, Table, Watch, fail};
+use crossmix_io::ReadOptions;
+use crossmix_io::internal::{holds_numbers, open_columns, read_columns, table_from_arrow};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyCapsule};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::worker::{Bridge, OrRaise, run};
+
+enum Rows {
+    /// With the number of rows, and a checksum taken at first use: the memory is shared with the caller's arrays.
+    Arrow(Vec<(ColumnUse, Vec<ArrayRef>)>, usize, OnceLock<u64>),
+    Table(Table<'static>),
+    File(Box<dyn Source + Send>),
+    Batches(Batches),
+}
+
+struct Batches {
+    reduce: Arc<Py<PyAny>>,
+    numeric: Vec<(String, bool)>,
+    rereadable: bool,
+}
+
+#[pyclass(frozen, module = "crossmix._native")]
+pub struct Data(Rows);
+
+fn bad_data(error: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Data, error.to_string())
+}
+
+/// The chunks of a one-column Arrow table. There is always one at least, so that the type is known.
+fn import(table: &Bound<PyAny>) -> PyResult<Vec<ArrayRef>> {
+    let capsule = table.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
+    let pointer = capsule.pointer_checked(Some(c"arrow_array_stream"))?;
+    // SAFETY: by the Arrow PyCapsule interface, a capsule of this name holds a stream that its consumer may move out.
+    let stream = unsafe { FFI_ArrowArrayStream::from_raw(pointer.as_ptr().cast()) };
+    let reader = RecordBatchStreamReader::try_new(stream).map_err(bad_data).or_raise()?;
+    let empty = arrow_array::new_empty_array(arrow_array::RecordBatchReader::schema(&reader).field(0).data_type());
+    let chunks = reader.map(|batch| Ok(batch.map_err(bad_data)?.column(0).clone())).collect::<Result<Vec<_>>>().or_raise()?;
+    Ok(if chunks.is_empty() { vec![empty] } else { chunks })
+}
+
+fn import_all(uses: &str, columns: &[Bound<PyAny>]) -> PyResult<Vec<(ColumnUse, Vec<ArrayRef>)>> {
+    from_json::<Vec<ColumnUse>>(uses).or_raise()?.into_iter().zip(columns).map(|(wanted, column)| Ok((wanted, import(column)?))).collect()
+}
+
+#[pymethods]
+impl Data {
+    #[staticmethod]
+    fn from_arrow(uses: &str, columns: Vec<Bound<PyAny>>, rows: usize) -> PyResult<Self> {
+        Ok(Self(Rows::Arrow(import_all(uses, &columns)?, rows, OnceLock::new())))
+    }
+
+    /// `stream` is `None` to stream only when the file would not fit in memory.
+    #[staticmethod]
+    fn from_path(py: Python, path: PathBuf, uses: &str, options: &str, stream: Option<bool>, threads: Option<usize>) -> PyResult<Self> {
+        run(py, threads, |bridge| {
+            let (uses, mut options) = (from_json::<Vec<ColumnUse>>(uses)?, from_json::<ReadOptions>(options)?);
+            options.watch = bridge.watch.clone();
+            Ok(Self(match stream {
+                Some(false) => Rows::Table(read_columns(&path, &uses, &options)?),
+                _ => Rows::File(open_columns(&path, &uses, &options, stream.is_some())?),
+            }))
+        })
+    }
+
+    /// `columns` show the types. `reduce` takes a pass and gives the answer from all the rows, both as bytes.
+    #[staticmethod]
+    fn from_batches(uses: &str, columns: Vec<Bound<PyAny>>, reduce: Py<PyAny>, rereadable: bool) -> PyResult<Self> {
+        let numeric = import_all(uses, &columns)?.into_iter().map(|(wanted, chunks)| (wanted.name, holds_numbers(chunks[0].data_type()))).collect();
+        Ok(Self(Rows::Batches(Batches { reduce: Arc::new(reduce), numeric, rereadable })))
+    }
+}
+
+impl Data {
+    pub fn with<T>(&self, bridge: &Bridge, work: impl FnOnce(&dyn Source) -> Result<T>) -> Result<T> {
+        match &self.0 {
+            Rows::File(source) => work(&**source),
+            Rows::Batches(batches) => work(&Remote { batches, bridge }),
+            _ => self.with_table(0, |table| work(table)),
+        }
+    }
+
+    pub fn with_table<T>(&self, first_row: u64, work: impl FnOnce(&Table) -> Result<T>) -> Result<T> {
+        match &self.0 {
+            Rows::Table(table) => work(table),
+            Rows::Arrow(columns, rows, first_checksum) => {
+                let table = table_from_arrow(columns)?.with_rows(*rows).with_first_row(first_row);
+                let sum = |numbers: &[f64]| numbers.iter().zip(0..).fold(0u64, |sum, (value, i)| sum.wrapping_add(value.to_bits() ^ (i << 20)));
+                let checksum = table.columns().iter().filter_map(|c| c.numbers.as_deref()).fold(0u64, |all, c| all.rotate_left(7) ^ sum(c));
+                if *first_checksum.get_or_init(|| checksum) != checksum {
+                    fail!(Data, "the data have been changed in place since the fit; fit again, or fit a copy");
+                }
+                work(&table)
+            }
+            _ => fail!(Usage, "this needs the rows in memory; pass them as a data frame"),
+        }
+    }
+}
+
+fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+    postcard::to_stdvec(value).map_err(bad_data)
+}
+
+fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).map_err(|error| bad_data(format!("{error}; do the driver and the executors have the same crossmix?")))
+}
+
+struct Remote<'a> {
+    batches: &'a Batches,
+    bridge: &'a Bridge,
+}
+
+impl Source for Remote<'_> {
+    fn holds_numbers(&self, column: &str) -> Result<bool> {
+        Ok(self.batches.numeric.iter().any(|(name, numeric)| name == column && *numeric))
+    }
+
+    fn reduce(&self, pass: &Pass, _: &Watch) -> Result<Partial> {
+        let (reduce, pass) = (self.batches.reduce.clone(), encode(pass)?);
+        decode(&self.bridge.ask(move |py| Ok(reduce.bind(py).call1((PyBytes::new(py, &pass),))?.cast_into::<PyBytes>()?.as_bytes().to_vec()))?)
+    }
+
+    fn rereadable(&self) -> bool {
+        self.batches.rereadable
+    }
+}
+
+/// Answers one pass from batches, wherever they are.
+#[pyclass(module = "crossmix._native")]
+pub struct Reducer {
+    pass: Pass,
+    merged: Option<Partial>,
+    rows: u64,
+    threads: Option<usize>,
+}
+
+#[pymethods]
+impl Reducer {
+    #[new]
+    fn new(pass: &[u8], threads: Option<usize>) -> PyResult<Self> {
+        Ok(Self { pass: decode(pass).or_raise()?, merged: None, rows: 0, threads })
+    }
+
+    fn add(&mut self, py: Python, batch: &Data) -> PyResult<()> {
+        run(py, self.threads, |bridge| {
+            batch.with_table(self.rows, |table| {
+                self.rows += table.rows() as u64;
+                self.merged = Some(self.pass.run(table, &bridge.watch)?.after(self.merged.take())?);
+                Ok(())
+            })
+        })
+    }
+
+    /// The answer so far, if there has been a batch.
+    fn finish(&self) -> PyResult<Option<Vec<u8>>> {
+        self.merged.as_ref().map(encode).transpose().or_raise()
+    }
+
+    #[staticmethod]
+    fn merge(py: Python, first: &[u8], second: &[u8]) -> PyResult<Vec<u8>> {
+        run(py, Some(1), |_| encode(&decode::<Partial>(first)?.merge(decode(second)?)?))
+    }
+}

@@ -1,0 +1,93 @@
+# From a model frame to the library's columns. A layout records how, so that new data go the same way.
+
+# Like factor(), and several times as fast on a long vector.
+as_factor <- function(values) {
+  if (is.factor(values)) {
+    return(values)
+  }
+  distinct <- sort(unique(values))
+  structure(match(values, distinct), levels = as.character(distinct), class = "factor")
+}
+
+is_categorical <- function(values) {
+  is.factor(values) || is.character(values) || is.logical(values)
+}
+
+# The factor's contrast matrix, or NULL for R's usual treatment contrasts.
+contrast_matrix <- function(values, given) {
+  coded <- structure(integer(), levels = levels(values), class = class(values), contrasts = attr(values, "contrasts"))
+  if (nlevels(coded) < 2) {
+    return(NULL)
+  }
+  if (!is.null(given)) contrasts(coded, if (is.matrix(given)) ncol(given)) <- given
+  usual <- getOption("contrasts")[[1 + is.ordered(coded)]]
+  chosen <- Find(Negate(is.null), list(attr(coded, "contrasts"), usual))
+  if (!identical(chosen, "contr.treatment")) contrasts(coded)
+}
+
+lay_out_variable <- function(values, label, variable, contrasts) {
+  layout <- list(name = frame_name(variable), label = label, factor = is_categorical(values), columns = character())
+  if (layout$factor) {
+    values <- as_factor(values)
+    return(c(layout, list(levels = levels(values), contrasts = contrast_matrix(values, contrasts[[layout$name]]))))
+  }
+  suffixes <- if (NCOL(values) == 1) "" else Find(Negate(is.null), list(colnames(values), seq_len(ncol(values))))
+  layout$columns <- paste0(label, suffixes)
+  c(layout, list(decomposed = if (is_call_to(variable, "decompose")) deparse1(variable[[2]])))
+}
+
+lay_out <- function(frame, terms, groups, contrasts) {
+  variables <- as.list(attr(terms, "variables"))[-1]
+  names <- vapply(variables, frame_name, "")
+  membership <- attr(terms, "factors")
+  used <- if (length(membership) > 0) unname(which(rowSums(membership) > 0)) else integer()
+  of_variable <- function(i) lay_out_variable(frame[[names[i]]], rownames(membership)[i], variables[[i]], contrasts)
+  list(
+    response = names[1],
+    offsets = c(names[attr(terms, "offset")], intersect("(offset)", names(frame))),
+    intercept = attr(terms, "intercept") == 1,
+    variables = lapply(used, of_variable),
+    terms = lapply(seq_along(attr(terms, "term.labels")), function(j) I(unname(which(membership[used, j] > 0)) - 1)),
+    groups = names(groups)
+  )
+}
+
+# The formula as the library takes it.
+describe <- function(text, layout, random, omitted) {
+  of_variable <- function(variable) {
+    matrix <- variable$contrasts
+    contrasts <- if (!is.null(matrix)) {
+      names <- Find(Negate(is.null), list(colnames(matrix), as.character(seq_len(ncol(matrix)))))
+      list(names = I(names), matrix = list(rows = nrow(matrix), columns = ncol(matrix), values = I(c(t(matrix)))))
+    }
+    list(
+      label = variable$label, columns = I(variable$columns), factor = variable$factor,
+      decomposed = variable$decomposed, contrasts = contrasts
+    )
+  }
+  fixed <- list(
+    text = text, response = layout$response, offsets = I(layout$offsets), intercept = layout$intercept,
+    variables = lapply(layout$variables, of_variable), terms = layout$terms,
+    dropped = omitted$rows, missing = as_object(omitted$missing)
+  )
+  to_json(list(random = random_formula_text(random), fixed = to_json(fixed)))
+}
+
+# The columns of the frame that the layout names. A response or a grouping variable may be absent.
+model_columns <- function(frame, layout) {
+  numbers <- lapply(frame[intersect(c(layout$response, layout$offsets), names(frame))], as.double)
+  factors <- lapply(frame[intersect(layout$groups, names(frame))], as_factor)
+  for (variable in layout$variables) {
+    values <- frame[[variable$name]]
+    if (variable$factor) {
+      factors[[variable$label]] <- as_factor(values)
+    } else if (is_categorical(values) && !all(is.na(values)) || NCOL(values) != length(variable$columns)) {
+      abort(paste0("`", variable$name, "` must be numeric, with the columns that it had in the fit"), "data")
+    } else if (NCOL(values) == 1) {
+      numbers[[variable$columns]] <- as.double(values)
+    } else {
+      numbers[variable$columns] <- lapply(seq_len(ncol(values)), function(j) as.double(values[, j]))
+    }
+  }
+  list(numbers = numbers, factors = factors)
+}

@@ -1,0 +1,62 @@
+# Tables in the shapes of broom.mixed.
+
+as_table <- function(table) {
+  rownames(table) <- NULL
+  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
+}
+
+tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, conf.int = FALSE,
+                          conf.level = x$results$level, conf.method = x$results$intervals, ...) {
+  effects <- match.arg(effects, c("fixed", "ran_pars", "ran_vals"), several.ok = TRUE)
+  variances <- as.data.frame(VarCorr(x))
+  random <- seq_len(nrow(variances))
+  ends <- if (conf.int) interval_ends(x, conf.method, conf.level) else matrix(NA, nrow(variances) + length(fixef(x)), 2)
+  rows <- function(effect, group, term, estimate, ends, error = NA, statistic = NA, df = NA, p = NA, level = NA) {
+    if (effect %in% effects && length(term) > 0) {
+      data.frame(
+        effect, group = as.character(group), level, term, estimate, std.error = as.double(error), statistic, df,
+        p.value = p, conf.low = ends[, 1], conf.high = ends[, 2]
+      )
+    }
+  }
+  fixed <- x$results$fixed
+  power <- 1 + ("vcov" %in% scales)
+  terms <- paste0(c("sd__", "var__")[power], ifelse(is.na(variances$var1), "Observation", variances$var1))
+  table <- rbind(
+    rows(
+      "fixed", NA, fixed$term, fixed$estimate, ends[-random, , drop = FALSE],
+      fixed$std_error, fixed$statistic, fixed$df, fixed$p_value
+    ),
+    rows("ran_pars", variances$grp, terms, variances$sdcor^power, ends[random, ]^power),
+    if ("ran_vals" %in% effects) {
+      values <- as.data.frame(ranef(x))
+      reach <- outer(values$condsd, qnorm(c(1 - conf.level, 1 + conf.level) / 2))
+      level <- as.character(values$grp)
+      rows("ran_vals", values$grpvar, "(Intercept)", values$condval, values$condval + reach, values$condsd, level = level)
+    }
+  )
+  as_table(table[setdiff(names(table), c(
+    if (identical(effects, "fixed")) "group", if (!"ran_vals" %in% effects) "level",
+    if (!"fixed" %in% effects) c("statistic", "df", "p.value"), if (identical(effects, "ran_pars")) "std.error",
+    if (!conf.int) c("conf.low", "conf.high")
+  ))])
+}
+
+glance.crossmix <- function(x, ...) {
+  criterion <- setNames(list(deviance(x)), if (isREML.crossmix(x)) "REMLcrit" else "deviance")
+  as_table(data.frame(
+    nobs = nobs(x), sigma = sigma(x), logLik = c(logLik(x)), AIC = AIC(x), BIC = BIC(x), criterion,
+    df.residual = df.residual(x)
+  ))
+}
+
+augment.crossmix <- function(x, data = model.frame(x), newdata = NULL, ...) {
+  if (!is.null(newdata)) {
+    newdata$.fitted <- unname(predict(x, newdata, ...))
+    return(as_table(newdata))
+  }
+  added <- list(.fitted = list(), .resid = list(residuals = TRUE), .fixed = list(terms = I(character())))
+  rows <- if (nrow(data) == nobs(x)) seq_len(nobs(x)) else match(rownames(data), rownames(x$frame))
+  data[names(added)] <- lapply(added, function(asked) unname(do.call(predicted, c(list(x, x$frame), asked))[[1]])[rows])
+  as_table(structure(data, terms = NULL, na.action = NULL))
+}

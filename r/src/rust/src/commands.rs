@@ -1,0 +1,88 @@
+//! What R can ask of the library. The first text is always the settings.
+
+use std::fmt::Display;
+use std::sync::{Mutex, PoisonError};
+
+use crossmix::internal::{Settings, from_json, on_threads};
+use crossmix::{Formula, Model, Options, Result, Table, Topic, Watch, fail};
+use serde::{Deserialize, Serialize};
+
+#[derive(Default)]
+pub struct Reply {
+    pub texts: Vec<String>,
+    pub numbers: Vec<Vec<f64>>,
+}
+
+fn json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("results have only string keys")
+}
+
+/// A result as JSON and as text, then anything more.
+fn answer(value: &(impl Serialize + Display), more: Option<String>) -> Reply {
+    Reply { texts: [json(value), value.to_string()].into_iter().chain(more).collect(), numbers: Vec::new() }
+}
+
+/// A formula whose random terms the library reads, and whose fixed part R has evaluated.
+#[derive(Deserialize)]
+struct Described {
+    random: String,
+    fixed: String,
+}
+
+fn formula(json: &str) -> Result<Formula> {
+    let described: Described = from_json(json)?;
+    Formula::parse(&described.random)?.with_evaluated(&described.fixed)
+}
+
+/// Reads a model, or reuses the last one read: emmeans asks about one model once for each contrast.
+fn model(text: &str, watch: &Watch) -> Result<Model> {
+    static LAST: Mutex<Option<(String, Model)>> = Mutex::new(None);
+    let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
+    let known = last.take().filter(|(known, _)| known == text);
+    Ok(last.insert(known.map_or_else(|| Model::from_json(text).map(|model| (text.to_owned(), model)), Ok)?).1.watched(watch))
+}
+
+pub fn run(command: &str, texts: &[&str], table: &Table, watch: &Watch) -> Result<Reply> {
+    let [settings, texts @ ..] = texts else { fail!(Usage, "the settings are missing") };
+    let settings: Settings = from_json(settings)?;
+    on_threads(settings.threads, || match (command, texts) {
+        ("model", [text, question, request]) => ask_model(&model(text, watch)?, question, request, table),
+        _ => with_rows(command, texts, table, &settings.options(watch)?),
+    })
+}
+
+fn with_rows(command: &str, texts: &[&str], table: &Table, options: &Options) -> Result<Reply> {
+    let fit = |described: &str| crossmix::fit(table, &formula(described)?, options);
+    let text = |text: String| Reply { texts: vec![text], numbers: Vec::new() };
+    Ok(match (command, texts) {
+        ("fit", [described]) => fit(described).and_then(|fit| Ok(answer(fit.results(), Some(fit.model()?.to_json()))))?,
+        ("influence", [described, by]) => text(json(&fit(described)?.influence(table, by)?)),
+        ("report", [described, reliability @ ..]) => {
+            let fit = fit(described)?;
+            let reliability = reliability.first().map(|request| fit.model()?.reliability(&from_json(request)?)).transpose()?;
+            text(fit.report(table, reliability.as_ref().map_or(Topic::Fit, Topic::Reliability))?)
+        }
+        ("compare", all) => answer(&crossmix::compare(table, &all.iter().map(|d| formula(d)).collect::<Result<Vec<_>>>()?, options)?, None),
+        ("gauge" | "gauge report", [study]) => {
+            let gauge = crossmix::gauge(table, &from_json(study)?, options)?;
+            answer(&gauge, (command != "gauge").then(|| gauge.fit.report(table, Topic::Gauge(&gauge))).transpose()?)
+        }
+        _ => fail!(Usage, "unknown command `{command}`"),
+    })
+}
+
+fn ask_model(model: &Model, question: &str, request: &str, table: &Table) -> Result<Reply> {
+    let numbers = |numbers| Reply { texts: Vec::new(), numbers };
+    Ok(match question {
+        "effects" => {
+            let effects = model.effects()?;
+            let (estimates, std_devs) = effects.iter().map(|effect| (effect.estimate, effect.std_dev)).unzip();
+            Reply { texts: effects.into_iter().map(|effect| effect.level).collect(), numbers: vec![estimates, std_devs] }
+        }
+        "predict" => model.predict_with(table, &from_json(request)?).map(|p| numbers(vec![p.fit, p.std_error, p.lower, p.upper]))?,
+        "df" => numbers(vec![vec![model.contrast_df(&from_json::<Vec<f64>>(request)?)?]]),
+        "reliability" => answer(&model.reliability(&from_json(request)?)?, None),
+        "plan" => answer(&model.plan(&from_json(request)?)?, None),
+        _ => fail!(Usage, "unknown question `{question}`"),
+    })
+}
