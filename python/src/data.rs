@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use arrow_array::ArrayRef;
-use arrow_array::ffi_stream::{RecordBatchStreamReader, FFI_ArrowArrayStream};
+use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use crossmix::internal::{ColumnUse, Partial, Pass, from_json};
 use crossmix::{Error, ErrorKind, Result, Source, Table, Watch, fail};
 use crossmix_io::ReadOptions;
@@ -45,12 +45,18 @@ fn import(table: &Bound<PyAny>) -> PyResult<Vec<ArrayRef>> {
     let stream = unsafe { FFI_ArrowArrayStream::from_raw(pointer.as_ptr().cast()) };
     let reader = RecordBatchStreamReader::try_new(stream).map_err(bad_data).or_raise()?;
     let empty = arrow_array::new_empty_array(arrow_array::RecordBatchReader::schema(&reader).field(0).data_type());
-    let chunks = reader.map(|batch| Ok(batch.map_err(bad_data)?.column(0).clone())).collect::<Result<Vec<_>>>().or_raise()?;
+    let chunks =
+        reader.map(|batch| Ok(batch.map_err(bad_data)?.column(0).clone())).collect::<Result<Vec<_>>>().or_raise()?;
     Ok(if chunks.is_empty() { vec![empty] } else { chunks })
 }
 
 fn import_all(uses: &str, columns: &[Bound<PyAny>]) -> PyResult<Vec<(ColumnUse, Vec<ArrayRef>)>> {
-    from_json::<Vec<ColumnUse>>(uses).or_raise()?.into_iter().zip(columns).map(|(wanted, column)| Ok((wanted, import(column)?))).collect()
+    from_json::<Vec<ColumnUse>>(uses)
+        .or_raise()?
+        .into_iter()
+        .zip(columns)
+        .map(|(wanted, column)| Ok((wanted, import(column)?)))
+        .collect()
 }
 
 #[pymethods]
@@ -62,7 +68,14 @@ impl Data {
 
     /// `stream` is `None` to stream only when the file would not fit in memory.
     #[staticmethod]
-    fn from_path(py: Python, path: PathBuf, uses: &str, options: &str, stream: Option<bool>, threads: Option<usize>) -> PyResult<Self> {
+    fn from_path(
+        py: Python,
+        path: PathBuf,
+        uses: &str,
+        options: &str,
+        stream: Option<bool>,
+        threads: Option<usize>,
+    ) -> PyResult<Self> {
         run(py, threads, |bridge| {
             let (uses, mut options) = (from_json::<Vec<ColumnUse>>(uses)?, from_json::<ReadOptions>(options)?);
             options.watch = bridge.watch.clone();
@@ -76,7 +89,10 @@ impl Data {
     /// `columns` show the types. `reduce` takes a pass and gives the answer from all the rows, both as bytes.
     #[staticmethod]
     fn from_batches(uses: &str, columns: Vec<Bound<PyAny>>, reduce: Py<PyAny>, rereadable: bool) -> PyResult<Self> {
-        let numeric = import_all(uses, &columns)?.into_iter().map(|(wanted, chunks)| (wanted.name, holds_numbers(chunks[0].data_type()))).collect();
+        let numeric = import_all(uses, &columns)?
+            .into_iter()
+            .map(|(wanted, chunks)| (wanted.name, holds_numbers(chunks[0].data_type())))
+            .collect();
         Ok(Self(Rows::Batches(Batches { reduce: Arc::new(reduce), numeric, rereadable })))
     }
 }
@@ -95,8 +111,14 @@ impl Data {
             Rows::Table(table) => work(table),
             Rows::Arrow(columns, rows, first_checksum) => {
                 let table = table_from_arrow(columns)?.with_rows(*rows).with_first_row(first_row);
-                let sum = |numbers: &[f64]| numbers.iter().zip(0..).fold(0u64, |sum, (value, i)| sum.wrapping_add(value.to_bits() ^ (i << 20)));
-                let checksum = table.columns().iter().filter_map(|c| c.numbers.as_deref()).fold(0u64, |all, c| all.rotate_left(7) ^ sum(c));
+                let sum = |numbers: &[f64]| {
+                    numbers.iter().zip(0..).fold(0u64, |sum, (value, i)| sum.wrapping_add(value.to_bits() ^ (i << 20)))
+                };
+                let checksum = table
+                    .columns()
+                    .iter()
+                    .filter_map(|c| c.numbers.as_deref())
+                    .fold(0u64, |all, c| all.rotate_left(7) ^ sum(c));
                 if *first_checksum.get_or_init(|| checksum) != checksum {
                     fail!(Data, "the data have been changed in place since the fit; fit again, or fit a copy");
                 }
@@ -112,7 +134,8 @@ fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
 }
 
 fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    postcard::from_bytes(bytes).map_err(|error| bad_data(format!("{error}; do the driver and the executors have the same crossmix?")))
+    postcard::from_bytes(bytes)
+        .map_err(|error| bad_data(format!("{error}; do the driver and the executors have the same crossmix?")))
 }
 
 struct Remote<'a> {
@@ -127,7 +150,9 @@ impl Source for Remote<'_> {
 
     fn reduce(&self, pass: &Pass, _: &Watch) -> Result<Partial> {
         let (reduce, pass) = (self.batches.reduce.clone(), encode(pass)?);
-        decode(&self.bridge.ask(move |py| Ok(reduce.bind(py).call1((PyBytes::new(py, &pass),))?.cast_into::<PyBytes>()?.as_bytes().to_vec()))?)
+        decode(&self.bridge.ask(move |py| {
+            Ok(reduce.bind(py).call1((PyBytes::new(py, &pass),))?.cast_into::<PyBytes>()?.as_bytes().to_vec())
+        })?)
     }
 
     fn rereadable(&self) -> bool {

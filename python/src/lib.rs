@@ -32,14 +32,20 @@ fn find_column(name: &str, names: Vec<String>) -> PyResult<usize> {
 #[pyfunction]
 fn fit(py: Python, data: &Data, formula: &str, settings: &str) -> PyResult<Fit> {
     let (formula, settings) = (Formula::parse(formula).or_raise()?, from_json::<Settings>(settings).or_raise()?);
-    let fit = run(py, settings.threads, |bridge| data.with(bridge, |source| crossmix::fit(source, &formula, &settings.options(&bridge.watch)?)))?;
+    let fit = run(py, settings.threads, |bridge| {
+        data.with(bridge, |source| crossmix::fit(source, &formula, &settings.options(&bridge.watch)?))
+    })?;
     Ok(Fit { fit, threads: settings.threads })
 }
 
 #[pyfunction]
 fn compare(py: Python, data: &Data, formulas: Vec<String>, settings: &str) -> PyResult<Answer> {
     let (formulas, settings) = (parse(&formulas)?, from_json::<Settings>(settings).or_raise()?);
-    run(py, settings.threads, |bridge| data.with(bridge, |source| Ok(answer(&crossmix::compare(source, &formulas, &settings.options(&bridge.watch)?)?))))
+    run(py, settings.threads, |bridge| {
+        data.with(bridge, |source| {
+            Ok(answer(&crossmix::compare(source, &formulas, &settings.options(&bridge.watch)?)?))
+        })
+    })
 }
 
 #[pyfunction]
@@ -71,7 +77,11 @@ fn simulate(py: Python, design: &str, seed: u64) -> PyResult<(Labelled, Vec<(Str
         numeric.extend(column.numbers.as_ref().map(|numbers| (column.name.clone(), doubles(py, numbers))));
         labelled.extend(column.labels.as_ref().map(|labels| {
             let codes: Vec<u8> = labels.codes.iter().flat_map(|code| code.to_ne_bytes()).collect();
-            (column.name.clone(), labels.dictionary.iter().map(str::to_owned).collect(), PyBytes::new(py, &codes).unbind())
+            (
+                column.name.clone(),
+                labels.dictionary.iter().map(str::to_owned).collect(),
+                PyBytes::new(py, &codes).unbind(),
+            )
         }));
     }
     Ok((labelled, numeric))
@@ -80,7 +90,9 @@ fn simulate(py: Python, design: &str, seed: u64) -> PyResult<(Labelled, Vec<(Str
 #[pyfunction]
 fn study(py: Python, request: &str, settings: &str) -> PyResult<Answer> {
     let settings = from_json::<Settings>(settings).or_raise()?;
-    run(py, settings.threads, |bridge| Ok(answer(&crossmix::study(&from_json(request)?, &settings.options(&bridge.watch)?)?)))
+    run(py, settings.threads, |bridge| {
+        Ok(answer(&crossmix::study(&from_json(request)?, &settings.options(&bridge.watch)?)?))
+    })
 }
 
 #[pyfunction]
@@ -91,7 +103,9 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Data, Fit, Model, Reducer, command, compare, find_column, fit, gauge, gauge_formula, simulate, study, uses};
+    use super::{
+        Data, Fit, Model, Reducer, command, compare, find_column, fit, gauge, gauge_formula, simulate, study, uses,
+    };
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

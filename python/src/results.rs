@@ -44,11 +44,16 @@ impl Fit {
     }
 
     fn model(&self, py: Python) -> PyResult<Model> {
-        Ok(Model { model: run(py, self.threads, |bridge| self.fit.watched(&bridge.watch).model())?, threads: self.threads })
+        Ok(Model {
+            model: run(py, self.threads, |bridge| self.fit.watched(&bridge.watch).model())?,
+            threads: self.threads,
+        })
     }
 
     fn influence(&self, py: Python, data: &Data, by: &str) -> PyResult<String> {
-        run(py, self.threads, |bridge| data.with(bridge, |source| Ok(json(&self.fit.watched(&bridge.watch).influence(source, by)?))))
+        run(py, self.threads, |bridge| {
+            data.with(bridge, |source| Ok(json(&self.fit.watched(&bridge.watch).influence(source, by)?)))
+        })
     }
 
     /// With a request for reliability, the page opens with its answer.
@@ -56,7 +61,12 @@ impl Fit {
         run(py, self.threads, |bridge| {
             let fit = self.fit.watched(&bridge.watch);
             let reliability = reliability.map(|request| fit.model()?.reliability(&from_json(request)?)).transpose()?;
-            write(&path, &data.with(bridge, |source| fit.report(source, reliability.as_ref().map_or(Topic::Fit, Topic::Reliability)))?)
+            write(
+                &path,
+                &data.with(bridge, |source| {
+                    fit.report(source, reliability.as_ref().map_or(Topic::Fit, Topic::Reliability))
+                })?,
+            )
         })
     }
 }
@@ -68,7 +78,11 @@ pub struct Model {
 }
 
 impl Model {
-    fn run<T: Send>(&self, py: Python, work: impl FnOnce(crossmix::Model) -> crossmix::Result<T> + Send) -> PyResult<T> {
+    fn run<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(crossmix::Model) -> crossmix::Result<T> + Send,
+    ) -> PyResult<T> {
         run(py, self.threads, |bridge| work(self.model.watched(&bridge.watch)))
     }
 }
@@ -101,7 +115,9 @@ impl Model {
     }
 
     fn predict(&self, py: Python, data: &Data, request: &str) -> PyResult<[Py<PyBytes>; 4]> {
-        let predicted = self.run(py, |model| data.with_table(0, |table| model.predict_with(table, &from_json::<PredictRequest>(request)?)))?;
+        let predicted = self.run(py, |model| {
+            data.with_table(0, |table| model.predict_with(table, &from_json::<PredictRequest>(request)?))
+        })?;
         Ok([predicted.fit, predicted.std_error, predicted.lower, predicted.upper].map(|values| doubles(py, &values)))
     }
 

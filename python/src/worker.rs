@@ -29,14 +29,21 @@ pub struct Bridge {
 
 impl Bridge {
     /// Runs `call` on the thread that started the work. If it raises, the work ends and that exception is raised.
-    pub fn ask<T: Send + 'static>(&self, call: impl FnOnce(Python) -> PyResult<T> + Send + 'static) -> crossmix::Result<T> {
+    pub fn ask<T: Send + 'static>(
+        &self,
+        call: impl FnOnce(Python) -> PyResult<T> + Send + 'static,
+    ) -> crossmix::Result<T> {
         let (reply, replied) = channel();
         _ = self.calls.send(Box::new(move |py| call(py).map(|value| _ = reply.send(value))));
         replied.recv().map_err(|_| Error::new(ErrorKind::Cancelled, "cancelled"))
     }
 }
 
-pub fn run<T: Send>(py: Python, threads: Option<usize>, work: impl FnOnce(&Bridge) -> crossmix::Result<T> + Send) -> PyResult<T> {
+pub fn run<T: Send>(
+    py: Python,
+    threads: Option<usize>,
+    work: impl FnOnce(&Bridge) -> crossmix::Result<T> + Send,
+) -> PyResult<T> {
     py.detach(|| {
         let ((calls, called), watch) = (channel::<Call>(), Watch::default());
         let bridge = Bridge { watch: watch.clone(), calls };

@@ -41,7 +41,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             if error.kind() == ErrorKind::Usage { 2 } else { 1 }
         }
         Err(panic) => {
-output::say("error", &crossmix::internal::panic_message(&*panic));
+            output::say("error", &crossmix::internal::panic_message(&*panic));
             1
         }
     }

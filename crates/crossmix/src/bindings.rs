@@ -9,7 +9,10 @@ use crate::{Error, ErrorKind, Options, Result, Watch, fail};
 pub fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
     serde_json::from_str(json).map_err(|error| {
         let message = error.to_string();
-        Error::new(ErrorKind::Usage, format!("bad argument: {}", message.rsplit_once(" at line ").map_or(&*message, |parts| parts.0)))
+        Error::new(
+            ErrorKind::Usage,
+            format!("bad argument: {}", message.rsplit_once(" at line ").map_or(&*message, |parts| parts.0)),
+        )
     })
 }
 

@@ -35,12 +35,13 @@ pub fn fit(source: &dyn Source, formula: &Formula, options: &Options) -> Result<
     let layout = Layout::find(&problem.groups);
     check_intervals(options.intervals, layout.as_ref())?;
     let levels = problem.groups.variance_levels();
-    let (solution, (maximised, information)) =
-        Solution::with(problem, layout, options.method, passes.watch, |engine, point| {
-            passes.watch.report("intervals", 0.0)?;
-            Ok((Instant::now(), Information::at(engine, point, &levels)?))
-        })?;
-    let evidence = Arc::new(Evidence::gather(formula.text.clone(), solution, information, &passes)?);
+    let mut maximised = Instant::now();
+    let solution = Solution::new(problem, layout, options.method, passes.watch, |engine, point| {
+        maximised = Instant::now();
+        passes.watch.report("intervals", 0.0)?;
+        Information::at(engine, point, &levels).map(Some)
+    })?;
+    let evidence = Arc::new(Evidence::gather(formula.text.clone(), solution, &passes)?);
     let results = Arc::new(tabulate(&evidence, options)?);
     Ok(Fit { evidence, options: options.clone(), results, inference_time: maximised.elapsed() })
 }

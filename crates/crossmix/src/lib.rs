@@ -64,10 +64,10 @@ pub use watch::{Progress, Watch};
 /// What this project's own readers and language packages need. It is not public interface, and may change.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::bindings::{Settings, from_json, on_threads, panic_message};
     pub use crate::formula::ColumnUse;
     pub use crate::model::PredictRequest;
     pub use crate::names::{clip, find_name, quoted_list};
     pub use crate::source::{Partial, Pass};
     pub use crate::table::{Column, Dictionary, Labels, MISSING};
-    pub use crate::bindings::{Settings, from_json, on_threads, panic_message};
 }

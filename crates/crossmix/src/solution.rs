@@ -2,11 +2,11 @@
 
 use std::borrow::Cow;
 
-use crate::engine::blocked::{Blocked, LevelScores};
+use crate::engine::blocked::{Blocked, LevelScores, Products, Structure, System};
 use crate::engine::strata::Layout;
-use crate::engine::{Engine, Optimum, Point, maximise};
+use crate::engine::{Engine, Information, Optimum, Point, maximise};
 use crate::problem::Problem;
-use crate::{Diagnostic, Method, Result, Watch, diagnostics, engine, fail};
+use crate::{Diagnostic, Error, ErrorKind, Method, Result, Watch, diagnostics, engine, fail};
 
 pub(crate) struct Solution {
     pub problem: Problem,
@@ -17,17 +17,17 @@ pub(crate) struct Solution {
 }
 
 impl Solution {
-    /// Maximises, and lets `then` use the engine while it is still there.
-    pub fn with<T>(
+    /// Maximises. `inform` may use the engine to find the information at the maximum.
+    pub fn new(
         problem: Problem,
         layout: Option<Layout>,
         method: Method,
         watch: &Watch,
-        then: impl FnOnce(&dyn Engine, &Point) -> Result<T>,
-    ) -> Result<(Self, T)> {
+        inform: impl FnOnce(&dyn Engine, &Point) -> Result<Option<Information>>,
+    ) -> Result<Self> {
         watch.report("fitting", 0.0)?;
         let engine = engine::choose(&problem, layout.as_ref(), watch)?;
-        let optimum = maximise(&*engine, &problem.groups, &method.into())?;
+        let mut optimum = maximise(&*engine, &problem.groups, &method.into())?;
         if optimum.point.residual_variance() < 1e-24 {
             fail!(
                 Model,
@@ -35,9 +35,11 @@ impl Solution {
                 problem.design.response_label
             );
         }
-        let extra = then(&*engine, &optimum.point)?;
+        let information = inform(&*engine, &optimum.point)?;
+        optimum.finish(&problem.groups, method, None, information.as_ref());
+        optimum.point.expected = information;
         drop(engine);
-        Ok((Self { problem, layout, method, optimum }, extra))
+        Ok(Self { problem, layout, method, optimum })
     }
 
     pub fn point(&self) -> &Point {
@@ -92,12 +94,21 @@ impl Solution {
         if let Some(levels) = &self.point().levels {
             return Ok(Cow::Borrowed(levels));
         }
-        match Blocked::new(&self.problem, watch)?
-            .evaluate(&self.point().variances, &self.method.into())?
-            .and_then(|p| p.levels)
-        {
-            Some(levels) => Ok(Cow::Owned(levels)),
-            None => fail!(Model, "the variances differ by too many orders of magnitude to compute the effects"),
-        }
+        let point = Blocked::new(&self.problem, watch)?.evaluate(&self.point().variances, &self.method.into())?;
+        point.and_then(|point| point.levels).map(Cow::Owned).ok_or_else(too_extreme)
     }
+
+    /// `Z'V⁻¹T` at the final variances. The scores kept from the maximisation are one small step behind.
+    pub fn products(&self, watch: &Watch) -> Result<Products> {
+        let structure = Structure::new(&self.problem.groups)?;
+        let system = System::new(&structure, &self.problem.groups.counts, &self.point().variances, watch)?;
+        Ok(system.ok_or_else(too_extreme)?.solve(self.problem.means.clone()))
+    }
+}
+
+pub(crate) fn too_extreme() -> Error {
+    Error::new(
+        ErrorKind::Model,
+        "the variances differ by too many orders of magnitude to compute with; make the largest term fixed",
+    )
 }

@@ -42,7 +42,10 @@ pub(super) fn next_line(text: &[u8], at: usize) -> usize {
 
 /// Line ends of any kind; CR LF is one.
 pub(super) fn count_lines(text: &[u8]) -> u64 {
-    let lone_returns = memchr::memchr_iter(b'\r', text).filter(|&at| text.get(at + 1) != Some(&b'\n')).count();
+    let is_lone = |(&byte, &next): (&u8, &u8)| u32::from((byte == b'\r') & (next != b'\n'));
+    let lone_returns = memchr(b'\r', text).map_or(0, |_| {
+        text.iter().zip(&text[1..]).map(is_lone).sum::<u32>() as usize + usize::from(text.ends_with(b"\r"))
+    });
     (memchr::memchr_iter(b'\n', text).count() + lone_returns) as u64
 }
 
@@ -74,7 +77,8 @@ impl Dialect {
     }
 
     /// Reads the field at `at` and moves past it and its separator. Also says whether the record has ended.
-    pub fn field<'t>(&self, text: &'t [u8], at: &mut usize) -> Result<(Field<'t>, bool), Fault> {
+    #[inline]
+    fn field<'t>(&self, text: &'t [u8], at: &mut usize) -> Result<(Field<'t>, bool), Fault> {
         let start = self.skip_padding(text, *at);
         let quoted = text.get(start) == Some(&b'"');
         let (raw, after) = if quoted {
@@ -95,15 +99,21 @@ impl Dialect {
         Ok((Field { raw, quoted }, last))
     }
 
-    pub fn record<'t>(&self, text: &'t [u8], at: &mut usize) -> Result<Vec<Field<'t>>, Fault> {
-        let mut fields = Vec::new();
+    /// Reads the record at `at` into `fields`, and moves past it.
+    pub fn read_record<'t>(&self, text: &'t [u8], at: &mut usize, fields: &mut Vec<Field<'t>>) -> Result<(), Fault> {
+        fields.clear();
         loop {
             let (field, last) = self.field(text, at)?;
             fields.push(field);
             if last {
-                return Ok(fields);
+                return Ok(());
             }
         }
+    }
+
+    pub fn record<'t>(&self, text: &'t [u8], at: &mut usize) -> Result<Vec<Field<'t>>, Fault> {
+        let mut fields = Vec::new();
+        self.read_record(text, at, &mut fields).map(|()| fields)
     }
 
     pub fn unescape<'t>(&self, field: Field<'t>) -> Cow<'t, [u8]> {
@@ -120,7 +130,15 @@ impl Dialect {
 
     /// If the line at `at` holds no data, where the next one starts. Such a line is empty but for separators, or a
     /// comment: one marked as the user said, or one that starts with `#` and cannot be a row of `fields` fields.
+    #[inline(always)]
     pub fn after_ignored(&self, text: &[u8], at: usize, fields: usize) -> Option<usize> {
+        match text[at..] {
+            [b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z', ..] | [b'"', b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z', ..] => None,
+            _ => self.after_odd_line(text, at, fields),
+        }
+    }
+
+    fn after_odd_line(&self, text: &[u8], at: usize, fields: usize) -> Option<usize> {
         let end = next_line(text, at);
         let mut rest = &text[at..end];
         let is_remark = || {

@@ -85,7 +85,7 @@ pub(super) fn find(text: &[u8], wanted: &[String], options: &ReadOptions) -> Res
         .or(declared)
         .map_or(DELIMITERS.map(|d| d.1).to_vec(), |d| vec![d]);
     let comment = options.comment.map(u8::try_from).transpose().unwrap_or(Some(u8::MAX));
-    if comment.is_some_and(|mark| !mark.is_ascii_punctuation()) {
+    if comment.is_some_and(|mark| !mark.is_ascii_punctuation() || mark == b'"') {
         fail!(Usage, "the comment mark must be one punctuation mark, such as #");
     }
     let wanted: HashSet<String> = wanted.iter().map(|name| name.to_lowercase()).collect();

@@ -32,24 +32,25 @@ impl<'t> Interner<'t> {
         }
     }
 
-    /// Adds an unquoted label of up to seven bytes, which are the low bytes of `word`.
+    /// Adds a label of up to seven bytes, which are the low bytes of `word`.
     #[inline(always)]
-    pub fn push_short(&mut self, word: u64, raw: &'t [u8]) {
-        self.push_packed(word & !(u64::MAX << (8 * raw.len())), Field { raw, quoted: false });
-    }
-
-    #[inline(always)]
-    fn push_packed(&mut self, bytes: u64, field: Field<'t>) {
-        let key = bytes | (field.raw.len() as u64) << 56 | u64::from(field.quoted) << 60;
+    pub fn push_short(&mut self, word: u64, field: Field<'t>) {
+        let key = word & !(u64::MAX << (8 * field.raw.len()))
+            | (field.raw.len() as u64) << 56
+            | u64::from(field.quoted) << 60;
         if key != self.previous.0 {
-            self.previous = (key, *self.short.entry(key).or_insert_with(|| Self::number(&mut self.distinct, field)));
+            let known = self.short.get(&key).copied();
+            self.previous = (
+                key,
+                known.unwrap_or_else(|| *self.short.entry(key).or_insert(Self::number(&mut self.distinct, field))),
+            );
         }
         self.codes.push(self.previous.1);
     }
 
     pub fn push(&mut self, field: Field<'t>) {
         if field.raw.len() < 8 {
-            return self.push_packed(field.raw.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)), field);
+            return self.push_short(field.raw.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)), field);
         }
         self.codes.push(
             *self.long.entry((field.raw, field.quoted)).or_insert_with(|| Self::number(&mut self.distinct, field)),

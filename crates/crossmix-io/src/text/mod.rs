@@ -1,12 +1,15 @@
 //! Delimited text. Its start settles the format; the rest is cut at record boundaries into chunks that are parsed
 //! in parallel.
 
+mod decimals;
 mod dialect;
 mod encoding;
 mod header;
 mod interner;
 mod numbers;
 mod parse;
+mod records;
+mod regular;
 #[cfg(test)]
 mod tests;
 
@@ -84,11 +87,13 @@ pub(crate) fn open(bytes: Bytes, wanted: &[String], options: &ReadOptions, log: 
     };
     let sample = records.iter().map(|record| record.iter().map(place).collect()).collect();
     let line = header.first_line;
+    let missing_codes = options.na.iter().filter_map(|code| code.replace(',', ".").parse().ok()).collect();
     let plan = Plan {
         header,
         columns: Vec::new(),
         quotes_mark_text: false,
         hashes_are_usual: false,
+        missing_codes,
         transcoded,
         options: options.clone(),
         log: log.clone(),

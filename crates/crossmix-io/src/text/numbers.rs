@@ -92,9 +92,9 @@ pub(super) struct Style {
 }
 
 impl Style {
-    /// The mark that the fast path may trust, or 0 for whole numbers only.
+    /// The mark that the fast path may trust. A line end, which no number holds, allows whole numbers only.
     pub fn quick_mark(&self) -> u8 {
-        self.mark.map_or(if self.point_is_usual { b'.' } else { 0 }, |mark| mark as u8)
+        self.mark.map_or(if self.point_is_usual { b'.' } else { b'\n' }, |mark| mark as u8)
     }
 
     pub fn read(&self, text: &str) -> std::result::Result<f64, Unreadable> {
@@ -158,42 +158,4 @@ impl Style {
         };
         Ok(columns.iter().map(style).collect())
     }
-}
-
-/// Reads a plain decimal at the start of `text`, and gives its length. With 15 digits at most, the digits and the
-/// power of ten are both exact, so their quotient is correctly rounded.
-#[inline(always)]
-pub(super) fn quick(text: &[u8], mark: u8) -> Option<(f64, usize)> {
-    const POWERS: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
-    let window: &[u8; 32] = text.first_chunk()?;
-    let negative = window[0] == b'-';
-    let start = usize::from(negative);
-    let (whole, whole_digits) = leading_digits(&window[start..]);
-    let mut end = start + whole_digits;
-    let (mut digits, mut decimals) = (whole, 0);
-    if window[end] == mark && mark != 0 {
-        let fraction;
-        (fraction, decimals) = leading_digits(&window[end + 1..]);
-        digits = whole * POWERS[decimals] as u64 + fraction;
-        end += 1 + decimals;
-    }
-    if whole_digits == 8 || decimals == 8 || window[end] | 0x20 == b'e' {
-        let format = |text| fast_float2::parse_partial::<f64, _>(text).ok().filter(|(value, _)| value.is_finite());
-        return if mark == b'.' { format(text) } else { None };
-    }
-    let value = digits as i64 as f64 / POWERS[decimals];
-    (whole_digits + decimals > 0).then_some((f64::from_bits(value.to_bits() | u64::from(negative) << 63), end))
-}
-
-/// The value and the count of up to eight leading digits, found in one word without a branch.
-#[inline(always)]
-fn leading_digits(text: &[u8]) -> (u64, usize) {
-    const EACH: u64 = 0x0101_0101_0101_0101;
-    let word = u64::from_le_bytes(text.first_chunk().copied().unwrap_or_default()) ^ (EACH * u64::from(b'0'));
-    let not_digits = (((word & (EACH * 0x7F)) + EACH * 0x76) | word) & (EACH * 0x80);
-    let count = not_digits.trailing_zeros() / 8;
-    let digits = word.unbounded_shl(64 - 8 * count);
-    let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00FF_00FF_00FF_00FF;
-    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_FFFF_0000_FFFF;
-    (fours.wrapping_mul(10_000 << 32 | 1) >> 32, count as usize)
 }

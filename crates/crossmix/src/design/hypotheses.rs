@@ -23,7 +23,8 @@ impl Design {
         };
         // Full contrasts of another kind are turned to treatment ones, so that the degrees of freedom do not depend on them.
         let recoded = |part: &Part| matches!(&self.variables[part.variable], Coded::Factor(f) if f.contrasts.is_some() && f.width(true) + 1 == f.levels.len());
-        (involved.len() > 1 || (self.terms.len() > 1 && tested.parts.iter().any(recoded))).then(|| involved.iter().map(|&t| (t, block(&self.terms[t]))).collect())
+        (involved.len() > 1 || (self.terms.len() > 1 && tested.parts.iter().any(recoded)))
+            .then(|| involved.iter().map(|&t| (t, block(&self.terms[t]))).collect())
     }
 
     /// Rows of weights on one variable's columns: its mean if it is not tested, else each level less the first.

@@ -4,9 +4,11 @@ use super::{Engine, Point};
 use crate::numeric::{Matrix, dot};
 use crate::{Method, Result};
 
-/// With this many effective levels a term's average information is within about 2% of the expected, which moves
-/// the ends of an interval by under 1% of its width.
+/// Below this many effective levels a term's information is always taken exactly.
 const MANY_LEVELS: f64 = 400.0;
+/// The relative error allowed in the average information, where the exact one takes milliseconds and where it takes
+/// longer. An error of 1.5% moves the ends of an interval by 0.4% of its width.
+const ALLOWED_ERRORS: [f64; 2] = [0.004, 0.015];
 /// The step of a finite difference, as a share of the variance plus its noise.
 const STEP: f64 = 1e-4;
 
@@ -17,6 +19,17 @@ pub(crate) struct Information {
 }
 
 impl Point {
+    /// The relative standard error of a term's average information as an estimate of the expected. It comes from the
+    /// spread of the eigenvalues of `Z'V⁻¹Z`, judged here by the spread of its diagonal.
+    fn average_error(&self, k: usize) -> f64 {
+        let Some(levels) = &self.levels else { return f64::INFINITY };
+        if k + 1 == self.variances.len() {
+            return 0.0;
+        }
+        let diagonal = levels.diagonals.of(k);
+        (2.0 * (dot(diagonal, diagonal) / self.ml_traces[k].powi(2) - 1.0 / diagonal.len() as f64).max(0.0)).sqrt()
+    }
+
     /// The average information, rescaled to stand for the expected one far from the optimum too. With one mean
     /// square a term, the two then agree exactly.
     pub fn scoring_matrix(&self, method: Method, levels: &[f64]) -> Matrix {
@@ -56,7 +69,7 @@ impl Information {
         for k in 0..levels.len() {
             let noise_and_signal = 0.5 * point.reml_traces[k] / matrices[1][(k, k)];
             let many = point.reml_traces[k] * noise_and_signal >= MANY_LEVELS && point.variances[k] > 0.0;
-            if many && !quick {
+            if many && !quick && point.average_error(k) < ALLOWED_ERRORS[usize::from(engine.effort() > 1e7)] {
                 continue;
             }
             let step = STEP * if k == residual { noise_and_signal } else { noise_and_signal.max(point.variances[k]) };

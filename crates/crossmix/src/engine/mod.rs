@@ -21,8 +21,13 @@ pub(crate) trait Engine: Sync {
     /// Moment estimates to start from.
     fn start(&self) -> Vec<f64>;
 
+    /// Roughly the nanoseconds that an evaluation takes, from the problem's size alone.
+    fn effort(&self) -> f64;
+
     /// Whether an evaluation is so quick that more of them cost nothing that a user would notice.
-    fn is_quick(&self) -> bool;
+    fn is_quick(&self) -> bool {
+        self.effort() < 6e5
+    }
 
     fn watch(&self) -> &Watch;
 }

@@ -4,7 +4,8 @@ use super::step::bounded_step;
 use super::{Criterion, Engine, Information, Point};
 use crate::numeric::{Matrix, add_scaled, dot};
 use crate::problem::Groups;
-use crate::{Result, fail};
+use crate::solution::too_extreme;
+use crate::{Method, Result, fail};
 
 const MOST_ITERATIONS: usize = 200;
 /// After this many iterations the exact Hessian is worth its extra evaluations.
@@ -14,6 +15,30 @@ pub(crate) struct Optimum {
     pub point: Point,
     pub converged: bool,
     pub iterations: usize,
+}
+
+impl Optimum {
+    /// Takes the last, small Newton step, and carries the point along to first order.
+    pub fn finish(&mut self, groups: &Groups, method: Method, held: Option<usize>, information: Option<&Information>) {
+        let (point, levels) = (&mut self.point, groups.variance_levels());
+        let estimated = || Information {
+            ml: point.scoring_matrix(Method::Ml, &levels),
+            reml: point.scoring_matrix(Method::Reml, &levels),
+        };
+        let (information, score) = (information.cloned().unwrap_or_else(estimated), point.score(method));
+        let curvature = information.observed(point, method);
+        let is_small = |change: &Vec<f64>| {
+            (0..change.len())
+                .all(|k| (change[k] * information.of(method)[(k, k)]).abs() < 1e-3 * point.traces(method)[k])
+        };
+        if let Some(change) = bounded_step(&curvature, &score, &Climb::lowest(point), held, true)
+            .filter(is_small)
+            .filter(|_| self.converged)
+        {
+            point.log_likelihood += dot(&score, &change) - 0.5 * curvature.quadratic(&change);
+            point.advance(&change, &information);
+        }
+    }
 }
 
 /// A step, with its size in each variance's own scale: the variance plus the noise that hides it. That size means
@@ -28,12 +53,7 @@ struct Step {
 /// quick problems are also started from the other side of each weakly determined variance.
 pub(crate) fn maximise(engine: &dyn Engine, groups: &Groups, criterion: &Criterion) -> Result<Optimum> {
     let levels = groups.variance_levels();
-    let Some(first) = engine.evaluate(&engine.start(), criterion)? else {
-        fail!(
-            Model,
-            "the variances differ by too many orders of magnitude to compute the likelihood; make the largest term fixed"
-        );
-    };
+    let first = engine.evaluate(&engine.start(), criterion)?.ok_or_else(too_extreme)?;
     for (term, (reml, ml)) in groups.terms.iter().zip(first.reml_traces.iter().zip(&first.ml_traces)) {
         if *reml < 1e-7 * ml {
             let name = &term.name;
@@ -76,10 +96,10 @@ pub(crate) fn climb(
     held: Option<usize>,
 ) -> Result<Option<Optimum>> {
     let levels = groups.variance_levels();
-    engine
-        .evaluate(start, criterion)?
-        .map(|point| Climb { engine, criterion, levels: &levels, held, known: None }.from(point))
-        .transpose()
+    let Some(point) = engine.evaluate(start, criterion)? else { return Ok(None) };
+    let mut optimum = Climb { engine, criterion, levels: &levels, held, known: None }.from(point)?;
+    optimum.finish(groups, criterion.method, held, None);
+    Ok(Some(optimum))
 }
 
 struct Climb<'a> {
@@ -94,7 +114,8 @@ struct Climb<'a> {
 impl Climb<'_> {
     fn from(&self, mut point: Point) -> Result<Optimum> {
         let method = self.criterion.method;
-        let tolerance = if self.engine.is_quick() { 1e-11 } else { 5e-6 };
+        // A costly engine stops one step early, and `Optimum::finish` takes that step without a factorisation.
+        let tolerance = if self.engine.is_quick() { 1e-11 } else { 2e-4 };
         let (mut smallest, mut stalls) = (f64::INFINITY, 0);
         let mut previous: Option<(Vec<f64>, Vec<f64>)> = None;
         for iterations in 0..MOST_ITERATIONS {
@@ -130,7 +151,7 @@ impl Climb<'_> {
             stalls = if step.size > 0.7 * smallest { stalls + 1 } else { 0 };
             smallest = smallest.min(step.size);
             let at_rounding_floor = (stalls >= 1 && step.size < 1e-8) || (stalls >= 4 && step.gain < 1e-8);
-            if (step.size < tolerance && step.gain < 2e-7 + 1e-12 * point.log_likelihood.abs()) || at_rounding_floor {
+            if (step.size < tolerance && step.gain < 1e-5 + 1e-9 * point.log_likelihood.abs()) || at_rounding_floor {
                 return Ok(Optimum { point, converged: true, iterations });
             }
             self.engine.watch().report("fitting", (step.size.ln() / tolerance.ln()).clamp(0.0, 1.0))?;

@@ -105,6 +105,22 @@ impl Point {
             Matrix::from_fn(size, size, |j, k| 0.25 * (products[(j, k)] + products[(k, j)]) - 0.5 * explained[(j, k)]);
     }
 
+    /// Moves the variances a little, and the estimates and scores with them. The grams and levels stay as they were.
+    pub fn advance(&mut self, change: &[f64], information: &Information) {
+        let p = self.coefficients.len();
+        // T'V⁻¹T falls by this much.
+        let mut fall = Matrix::zeros(p + 1, p + 1);
+        self.grams.iter().zip(change).for_each(|(gram, change)| fall.add_scaled(*change, gram));
+        let shift = self.covariance.apply(&fall.apply(&self.residual));
+        add_scaled(&mut self.coefficients, -1.0, &shift);
+        add_scaled(&mut self.residual, 1.0, &shift);
+        self.covariance.add_scaled(1.0, &self.covariance.sandwich(&fall.leading(p)));
+        add_scaled(&mut self.quadratics, -4.0, &self.average.apply(change));
+        add_scaled(&mut self.ml_traces, -2.0, &information.ml.apply(change));
+        add_scaled(&mut self.reml_traces, -2.0, &information.reml.apply(change));
+        add_scaled(&mut self.variances, 1.0, change);
+    }
+
     pub fn traces(&self, method: Method) -> &[f64] {
         match method {
             Method::Reml => &self.reml_traces,

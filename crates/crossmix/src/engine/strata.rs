@@ -167,8 +167,8 @@ impl Engine for Strata<'_> {
         self.start.clone()
     }
 
-    fn is_quick(&self) -> bool {
-        self.strata[0].products.rows() <= 200
+    fn effort(&self) -> f64 {
+        0.6 * (self.strata[0].products.rows() as f64).powi(3)
     }
 
     fn watch(&self) -> &Watch {

@@ -91,7 +91,7 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
         let formula = Formula { also_complete: also_complete.clone(), ..formula.clone() };
         let problem = Problem::new(&formula, &passes)?;
         let layout = Layout::find(&problem.groups);
-        let (solution, ()) = Solution::with(problem, layout, method, passes.watch, |_, _| Ok(()))?;
+        let solution = Solution::new(problem, layout, method, passes.watch, |_, _| Ok(None))?;
         for note in solution.notes() {
             if !diagnostics
                 .iter()

@@ -41,7 +41,8 @@ pub(crate) struct Evidence {
 }
 
 impl Evidence {
-    pub fn gather(formula: String, solution: Solution, information: Information, passes: &Passes) -> Result<Self> {
+    pub fn gather(formula: String, mut solution: Solution, passes: &Passes) -> Result<Self> {
+        let information = solution.optimum.point.expected.take().expect("a fit asks for the information");
         let (point, groups) = (solution.point(), &solution.problem.groups);
         let squares = MeanSquares::new(
             &information.reml,

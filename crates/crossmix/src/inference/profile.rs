@@ -13,7 +13,9 @@ use crate::{Method, Options, Result, diagnostics};
 pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Options) -> Result<Inferred> {
     let (problem, quiet) = (&solution.problem, options.watch.quiet());
     let engine = engine::choose(problem, solution.layout.as_ref(), &quiet)?;
-    let top = maximise(&*engine, &problem.groups, &Method::Ml.into())?.point;
+    let mut top = maximise(&*engine, &problem.groups, &Method::Ml.into())?;
+    top.finish(&problem.groups, Method::Ml, None, None);
+    let top = top.point;
     let profile = Profile {
         engine: &*engine,
         groups: &problem.groups,

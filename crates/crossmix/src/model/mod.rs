@@ -14,6 +14,7 @@ use crate::inference::{MeanSquares, Sampling};
 
 use crate::numeric::Matrix;
 use crate::problem::{Groups, ModelColumn};
+use crate::solution::too_extreme;
 use crate::{Fit, Result, Results, Watch, fail};
 
 /// A fitted model that can predict, answer questions of reliability and planning, and be saved. It holds no rows.
@@ -63,7 +64,7 @@ impl Fit {
     /// The model, with its predicted effects.
     pub fn model(&self) -> Result<Model> {
         let (solution, watch) = (&self.evidence.solution, self.options.watch.clone());
-        let (problem, point, levels) = (&solution.problem, solution.point(), solution.levels(&watch)?);
+        let (problem, point, products) = (&solution.problem, solution.point(), solution.products(&watch)?);
         let (basis, groups, p, unit) = (&problem.basis, &problem.groups, problem.coefficients(), solution.unit());
         let to_users = Matrix::from_fn(p + 1, p + 1, |i, j| match (i < p, j < p) {
             (true, true) => basis.cholesky[(j, i)] / groups.observations.sqrt(),
@@ -71,7 +72,7 @@ impl Fit {
             (_, false) => basis.scale * point.residual[i],
         });
         let effects = |k: usize| {
-            let rows = levels.products.of(k).times(&to_users);
+            let rows = products.of(k).times(&to_users);
             Matrix::from_fn(rows.rows(), p + 1, |level, j| {
                 point.variances[k] * rows[(groups.score_row(k, level), j)] + 0.0
             })
@@ -156,9 +157,6 @@ impl Model {
         self.watch.report("effects", 0.0)?;
         let ratios: Vec<f64> =
             self.stored.variances.iter().map(|variance| variance / self.residual_variance()).collect();
-        match System::new(structure, &self.groups.counts, &ratios, &self.watch)? {
-            Some(system) => system.invert(&self.watch),
-            None => fail!(Model, "the variances differ by too many orders of magnitude to compute the effects"),
-        }
+        System::new(structure, &self.groups.counts, &ratios, &self.watch)?.ok_or_else(too_extreme)?.invert(&self.watch)
     }
 }

@@ -40,6 +40,35 @@ pub(crate) fn add_scaled(target: &mut [f64], scale: f64, source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(t, s)| *t += scale * s);
 }
 
+/// The sum of the logarithms of positive numbers, with one call to `ln` for each run whose product stays in range.
+pub(crate) fn log_product(values: &[f64]) -> f64 {
+    let (mut sum, mut product) = (0.0, 1.0);
+    for value in values {
+        product *= value;
+        if !(1e-150..1e150).contains(&product) {
+            (sum, product) = (sum + product.ln(), 1.0);
+        }
+    }
+    sum + product.ln()
+}
+
+/// Evaluates `body` with a small width as a constant, so that the compiler unrolls its loops over a row.
+macro_rules! with_fixed_width {
+    ($value:expr, |$width:ident| $body:expr) => {
+        with_fixed_width!($value, $width, $body, 2 3 4 5 6 7 8)
+    };
+    ($value:expr, $width:ident, $body:expr, $($small:literal)+) => {
+        match $value {
+            $($small => {
+                let $width = $small;
+                $body
+            })+
+            $width => $body,
+        }
+    };
+}
+pub(crate) use with_fixed_width;
+
 impl Matrix {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         Self { rows, columns, values: vec![0.0; rows * columns] }
@@ -156,21 +185,19 @@ impl Matrix {
     pub fn weighted_gram(&self, weight: impl Fn(usize) -> f64 + Sync) -> Self {
         const CHUNK: usize = 512;
         let of_rows = |start: usize, end: usize| {
-            let mut gram = Self::zeros(self.columns, self.columns);
+            let (mut gram, mut weighted) = (Self::zeros(self.columns, self.columns), Vec::new());
             for start in (start..end).step_by(CHUNK) {
                 let rows = CHUNK.min(end - start);
-                let mut weighted = Self::with_room(rows, self.columns);
-                (start..start + rows)
-                    .map(|i| (i, weight(i)))
-                    .for_each(|(i, w)| weighted.push_row(self.row(i).iter().map(|v| w * v)));
-                matmul(
-                    gram.view_mut(),
-                    Accum::Add,
-                    weighted.view().transpose(),
-                    self.view().subrows(start, rows),
-                    1.0,
-                    Par::Seq,
-                );
+                weighted.clear();
+                weighted.extend_from_slice(&self.values[start * self.columns..][..rows * self.columns]);
+                with_fixed_width!(self.columns, |width| {
+                    for (i, row) in weighted.chunks_exact_mut(width).enumerate() {
+                        let weight = weight(start + i);
+                        row.iter_mut().for_each(|value| *value *= weight);
+                    }
+                });
+                let left = MatRef::from_column_major_slice(&weighted, self.columns, rows);
+                matmul(gram.view_mut(), Accum::Add, left, self.view().subrows(start, rows), 1.0, Par::Seq);
             }
             gram
         };

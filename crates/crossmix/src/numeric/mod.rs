@@ -7,5 +7,5 @@ mod pivoted;
 pub(crate) use distributions::{
     chi_squared_quantile, chi_squared_tail, f_quantile, f_tail, normal_quantile, t_critical, t_two_sided,
 };
-pub(crate) use matrix::{Matrix, add_scaled, dot};
+pub(crate) use matrix::{Matrix, add_scaled, dot, log_product, with_fixed_width};
 pub(crate) use pivoted::{OrderedCholesky, residual_mean_square};

@@ -56,8 +56,13 @@ impl Problem {
         let design = Arc::new(design);
         let Summarised { summary, ordered, rows, missing } = passes.summary(&uses, &design, None)?;
         notes.splice(..0, passes.source.notes());
-        let missing: Vec<(String, u64)> =
-            uses.iter().map(|u| u.name.clone()).zip(missing).chain(formula.dropped_earlier.1.clone()).filter(|m| m.1 > 0).collect();
+        let missing: Vec<(String, u64)> = uses
+            .iter()
+            .map(|u| u.name.clone())
+            .zip(missing)
+            .chain(formula.dropped_earlier.1.clone())
+            .filter(|m| m.1 > 0)
+            .collect();
         match (summary.counts.len(), rows) {
             (_, 0) => fail!(Data, "the data have no rows"),
             (0, _) => fail!(

@@ -15,19 +15,31 @@ use crate::table::Dictionary;
 const FEW_COLUMNS: usize = 12;
 
 /// Splits rows into runs with equal codes, and asks `cell_of(key, first_row)` for each run's cell.
+#[inline(always)]
 pub(crate) fn find_runs(codes: &[&[u32]], rows: usize, mut cell_of: impl FnMut(&[u32], usize) -> u32) -> Vec<Run> {
-    let mut changed = vec![false; rows];
+    // A first row counts as a change, and so does the row after the last.
+    let mut changed = vec![false; rows + 1];
     for column in codes {
         changed[1..].iter_mut().zip(column.iter().zip(&column[1..])).for_each(|(flag, (a, b))| *flag |= a != b);
     }
-    let (mut runs, mut key, mut start) = (Vec::with_capacity(rows), vec![0; codes.len()], 0);
-    while start < rows {
-        let end = changed[start + 1..].iter().position(|&flag| flag).map_or(rows, |offset| start + 1 + offset);
-        key.iter_mut().zip(codes).for_each(|(code, column)| *code = column[start]);
-        runs.push(Run { cell: cell_of(&key, start), start: start as u32, end: end as u32 });
-        start = end;
+    (changed[0], changed[rows]) = (true, true);
+    let (mut starts, mut count) = (vec![0; rows + 1], 0);
+    for (row, &changed) in changed.iter().enumerate() {
+        starts[count] = row as u32;
+        count += usize::from(changed);
     }
-    runs
+    let bounds = starts[..count].iter().zip(&starts[1..count]);
+    let mut run = |key: &[u32], start: u32, end: u32| Run { cell: cell_of(key, start as usize), start, end };
+    // With the usual two columns spelled out, the compiler unrolls the look-up.
+    if let [a, b] = codes {
+        return bounds.map(|(&start, &end)| run(&[a[start as usize], b[start as usize]], start, end)).collect();
+    }
+    let mut key = vec![0; codes.len()];
+    let general = |(&start, &end): (&u32, &u32)| {
+        key.iter_mut().zip(codes).for_each(|(code, column)| *code = column[start as usize]);
+        run(&key, start, end)
+    };
+    bounds.map(general).collect()
 }
 
 /// Sums deviations from each cell's first row, its anchor. Constant leading digits never enter a square, and a
@@ -42,10 +54,10 @@ pub(crate) struct Accumulator {
 }
 
 impl Accumulator {
-    pub fn new(groups: usize, width: usize) -> Self {
+    pub fn new(keys: Keys, width: usize) -> Self {
         let (anchors, sums) = (Matrix::zeros(0, width), Matrix::zeros(0, width));
         let products = Matrix::zeros(width, width);
-        Self { keys: Keys::new(groups), counts: Vec::new(), anchors, sums, products, deviations: Vec::new() }
+        Self { keys, counts: Vec::new(), anchors, sums, products, deviations: Vec::new() }
     }
 
     pub fn add(&mut self, codes: &[&[u32]], columns: &[Cow<[f64]>]) -> Result<()> {

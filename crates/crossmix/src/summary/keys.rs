@@ -3,47 +3,67 @@
 use hashbrown::HashTable;
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+const VACANT: u32 = u32::MAX;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(from = "Listed", into = "Listed")]
 pub(crate) struct Keys {
     width: usize,
+    count: usize,
     codes: Vec<u32>,
-    index: HashTable<u32>,
+    index: Index,
+}
+
+#[derive(Clone, Debug)]
+enum Index {
+    /// A slot for every combination of codes below `sizes`.
+    Grid { sizes: Vec<u32>, slots: Vec<u32> },
+    /// Each key's number with half of its hash, so that growing the table never visits the keys.
+    Hashed(HashTable<(u32, u32)>),
 }
 
 #[derive(Serialize, Deserialize)]
 struct Listed(usize, usize, Vec<u32>);
 
 #[inline]
-fn hash(key: &[u32]) -> u64 {
-    let mixed =
-        key.iter().fold(0u64, |h, &code| (h.rotate_left(26) ^ u64::from(code)).wrapping_mul(0x9E37_79B9_7F4A_7C15));
-    mixed ^ (mixed >> 29)
+fn hash(key: &[u32]) -> u32 {
+    (key.iter().fold(0u64, |h, &code| (h.rotate_left(26) ^ u64::from(code)).wrapping_mul(0x9E37_79B9_7F4A_7C15)) >> 32)
+        as u32
 }
 
 #[inline]
-fn same(a: &[u32], b: &[u32]) -> bool {
-    // Keys are a few words long, where a call to memcmp costs more than the comparison.
-    a.iter().zip(b).all(|(a, b)| a == b)
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash ^ (hash >> 15))
+}
+
+#[inline]
+fn slot(sizes: &[u32], key: &[u32]) -> Option<usize> {
+    key.iter()
+        .zip(sizes)
+        .try_fold(0, |slot, (&code, &size)| (code < size).then(|| slot * size as usize + code as usize))
 }
 
 impl Keys {
-    pub fn new(width: usize) -> Self {
-        Self { width, ..Self::default() }
+    /// For about `expected` keys at most, whose codes lie below `sizes`. Larger codes are taken too, more slowly.
+    pub fn new(sizes: Vec<u32>, expected: usize) -> Self {
+        let (width, grid) = (sizes.len(), sizes.iter().fold(1usize, |grid, &size| grid.saturating_mul(size as usize)));
+        let index = if grid <= 8 * expected {
+            Index::Grid { sizes, slots: vec![VACANT; grid] }
+        } else {
+            Index::Hashed(HashTable::new())
+        };
+        Self { width, count: 0, codes: Vec::new(), index }
     }
 
     /// Indexes `count` keys laid end to end.
     pub fn from_codes(width: usize, count: usize, codes: &[u32]) -> Self {
-        let mut keys = Self::new(width);
+        let size = |column: usize| codes.iter().skip(column).step_by(width).max().map_or(0, |code| code + 1);
+        let mut keys = Self::new((0..width).map(size).collect(), count);
         keys.reserve(count);
         for i in 0..count {
             keys.intern(&codes[i * width..][..width]);
         }
         keys
-    }
-
-    pub fn len(&self) -> usize {
-        self.index.len()
     }
 
     #[inline]
@@ -52,25 +72,50 @@ impl Keys {
     }
 
     pub fn reserve(&mut self, more: usize) {
-        let (codes, width) = (&self.codes, self.width);
-        self.index.reserve(more, |&i| hash(&codes[i as usize * width..][..width]));
+        self.codes.reserve(more * self.width);
+        if let Index::Hashed(table) = &mut self.index {
+            table.reserve(more, |&(hash, _)| widen(hash));
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, key: &[u32]) -> Option<usize> {
-        self.index.find(hash(key), |&i| same(self.key(i as usize), key)).map(|&i| i as usize)
+        let number = match &self.index {
+            Index::Grid { sizes, slots } => slots[slot(sizes, key)?],
+            Index::Hashed(table) => {
+                let wanted = hash(key);
+                // Keys are a few words long, where a call to memcmp costs more than the comparison.
+                table.find(widen(wanted), |&(hash, i)| hash == wanted && self.key(i as usize).iter().eq(key))?.1
+            }
+        };
+        (number != VACANT).then_some(number as usize)
     }
 
-    /// The key's number, which equals the old length if the key is new.
-    #[inline]
+    /// The key's number, which equals the old count if the key is new.
+    #[inline(always)]
     pub fn intern(&mut self, key: &[u32]) -> usize {
         self.find(key).unwrap_or_else(|| {
-            let new = self.len();
             self.codes.extend(key.iter().copied());
-            let (codes, width) = (&self.codes, self.width);
-            self.index.insert_unique(hash(key), new as u32, |&i| hash(&codes[i as usize * width..][..width]));
-            new
+            self.count += 1;
+            self.enter(self.count - 1);
+            self.count - 1
         })
+    }
+
+    fn enter(&mut self, number: usize) {
+        let key = &self.codes[number * self.width..][..self.width];
+        match &mut self.index {
+            Index::Hashed(table) => {
+                _ = table.insert_unique(widen(hash(key)), (hash(key), number as u32), |&(hash, _)| widen(hash))
+            }
+            Index::Grid { sizes, slots } => match slot(sizes, key) {
+                Some(slot) => slots[slot] = number as u32,
+                None => {
+                    self.index = Index::Hashed(HashTable::with_capacity(2 * self.count));
+                    (0..self.count).for_each(|number| self.enter(number));
+                }
+            },
+        }
     }
 }
 
@@ -82,6 +127,6 @@ impl From<Listed> for Keys {
 
 impl From<Keys> for Listed {
     fn from(keys: Keys) -> Self {
-        Self(keys.width, keys.len(), keys.codes)
+        Self(keys.width, keys.count, keys.codes)
     }
 }

@@ -56,8 +56,9 @@ impl fmt::Display for Study {
         let setting = |c: &Coverage| (c.rows, c.columns, c.replicates, c.column_law, c.error_law);
         for results in self.results.chunk_by(|a, b| setting(a) == setting(b)) {
             let parameters: Vec<&[Coverage]> = results.chunk_by(|a, b| a.parameter == b.parameter).collect();
-            let headings =
-                parameters[0].iter().flat_map(|c| [c.intervals.to_string(), "length".into(), "median".into(), "undefined".into()]);
+            let headings = parameters[0]
+                .iter()
+                .flat_map(|c| [c.intervals.to_string(), "length".into(), "median".into(), "undefined".into()]);
             let cells = |c: &Coverage| {
                 let length = format!(
                     "{} ±{}",
@@ -67,7 +68,7 @@ impl fmt::Display for Study {
                 [
                     format!("{:.3} ±{:.3}", c.coverage, c.coverage_error),
                     length,
-optional(c.median_length, |l| significant(l, 3)),
+                    optional(c.median_length, |l| significant(l, 3)),
                     if c.undefined > 0.0 { format!("{:.3}", c.undefined) } else { "-".into() },
                 ]
             };

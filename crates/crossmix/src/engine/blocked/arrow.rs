@@ -78,11 +78,9 @@ fn by_block<'a>(shape: &Shape, mut rows: MatMut<'a, f64>) -> Vec<MatMut<'a, f64>
 
 impl<'s> Arrow<'s> {
     pub fn zeros(shape: &'s Shape) -> Self {
-        Self {
-            shape,
-            values: vec![0.0; shape.offsets[shape.blocks.len()] + shape.size() * shape.border],
-            multipliers: Mat::new(),
-        }
+        // Written, not merely mapped: a page that is read first is faulted twice, and stalls the other threads.
+        let zeros = rayon::iter::repeat_n(0.0, shape.offsets[shape.blocks.len()] + shape.size() * shape.border);
+        Self { shape, values: zeros.with_min_len(1 << 18).collect(), multipliers: Mat::new() }
     }
 
     /// The stored rows of a column, from [`Shape::first_row`] on.

@@ -20,7 +20,7 @@ fn panel(size: usize) -> usize {
 /// Tiles of rows, each with the number of its first row.
 fn row_tiles(mut rest: MatMut<'_, f64>) -> Vec<(usize, MatMut<'_, f64>)> {
     let pairs = rest.nrows().div_ceil(1024).max(1);
-    let height = rest.nrows().div_ceil(2 * pairs).next_multiple_of(32).max(64);
+    let height = rest.nrows().div_ceil(2 * pairs).next_multiple_of(48).max(96);
     let mut tiles = Vec::new();
     while rest.nrows() > 0 {
         let cut = height.min(rest.nrows());

@@ -16,12 +16,9 @@ pub(crate) use structure::Structure;
 pub(crate) use system::{Products, System};
 
 use super::{Criterion, Engine, Point};
-use crate::numeric::{Matrix, dot};
+use crate::numeric::{Matrix, dot, log_product};
 use crate::problem::{Groups, Problem};
 use crate::{Result, Watch};
-
-/// An evaluation of up to about this many nanoseconds counts as quick.
-const QUICK: f64 = 6e5;
 
 /// What an evaluation knows about each level.
 #[derive(Clone)]
@@ -47,7 +44,7 @@ pub(crate) struct Blocked<'p> {
 
 impl<'p> Blocked<'p> {
     pub fn new(problem: &'p Problem, watch: &'p Watch) -> Result<Self> {
-        let log_counts = problem.groups.counts.iter().filter(|&&count| count > 1.0).map(|count| count.ln()).sum();
+        let log_counts = log_product(&problem.groups.counts);
         Ok(Self { problem, structure: Structure::new(&problem.groups)?, log_counts, watch })
     }
 
@@ -117,9 +114,9 @@ impl Engine for Blocked<'_> {
         start::start(self.problem)
     }
 
-    fn is_quick(&self) -> bool {
+    fn effort(&self) -> f64 {
         let width = (self.problem.means.columns() + self.problem.groups.terms.len()) as f64;
-        self.structure.effort + self.problem.means.rows() as f64 * width * (10.0 + 0.1 * width) < QUICK
+        self.structure.effort + self.problem.means.rows() as f64 * width * (10.0 + 0.1 * width)
     }
 
     fn watch(&self) -> &Watch {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::arrow::Arrow;
 use super::dense;
 use super::structure::{Role, Structure};
-use crate::numeric::{Matrix, add_scaled};
+use crate::numeric::{Matrix, add_scaled, log_product, with_fixed_width};
 use crate::{Result, Watch};
 
 /// Stands for a variance of zero in the dense block. Every quantity there is then computed to full relative
@@ -51,11 +51,6 @@ impl Products {
     pub fn of(&self, term: usize) -> &Matrix {
         self.terms[term].as_ref().unwrap_or(&self.cells)
     }
-}
-
-/// The sum of the logarithms of positive numbers, with few calls to `ln`.
-fn log_product(values: &[f64]) -> f64 {
-    values.chunks(4).map(|four| four.iter().product::<f64>().ln()).sum()
 }
 
 impl<'s> System<'s> {
@@ -154,28 +149,7 @@ impl<'s> System<'s> {
     /// Applies `V⁻¹` to columns of cell means, and sums the result over each term's levels.
     pub fn solve(&self, mut cells: Matrix) -> Products {
         let (structure, width) = (self.structure, cells.columns());
-        let outer_of = |cell: usize| structure.outer_of[cell] as usize;
-        let mut outer = Matrix::zeros(structure.outer_levels(), width);
-        let mut dense = Matrix::zeros(self.scales.len(), width);
-        for (cell, &weight) in self.weights.iter().enumerate() {
-            add_scaled(outer.row_mut(outer_of(cell)), weight, cells.row(cell));
-            for &position in &structure.cell_positions[structure.slots(cell)] {
-                add_scaled(dense.row_mut(position as usize), weight * self.scales[position as usize], cells.row(cell));
-            }
-        }
-        self.for_each_link(|level, position, link| {
-            add_scaled(dense.row_mut(position), -self.spreads[level] * link, outer.row(level))
-        });
-        self.matrix.solve(dense.view_mut());
-        self.for_each_link(|level, position, link| add_scaled(outer.row_mut(level), -link, dense.row(position)));
-        for (cell, &weight) in self.weights.iter().enumerate() {
-            let row = cells.row_mut(cell);
-            add_scaled(row, -self.spreads[outer_of(cell)], outer.row(outer_of(cell)));
-            for &position in &structure.cell_positions[structure.slots(cell)] {
-                add_scaled(row, -self.scales[position as usize], dense.row(position as usize));
-            }
-            row.iter_mut().for_each(|value| *value *= weight);
-        }
+        let (outer, dense) = with_fixed_width!(width, |width| self.sweep(cells.values_mut(), width));
         // Summing the cells again would cancel when a variance is large. These identities do not.
         let of_role = |role: &Role| match *role {
             Role::Cell => None,
@@ -192,12 +166,42 @@ impl<'s> System<'s> {
         Products { terms: structure.roles.iter().map(of_role).collect(), cells }
     }
 
-    #[inline]
-    fn for_each_link(&self, mut visit: impl FnMut(usize, usize, f64)) {
-        for level in 0..self.structure.outer_levels() {
-            self.structure
-                .links(level)
-                .for_each(|link| visit(level, self.structure.link_positions[link] as usize, self.links[link]));
+    /// Replaces the cells' rows with `V⁻¹` times them. Gives the outer levels' weighted sums of what the dense
+    /// effects leave, and the dense effects in units of their standard deviations.
+    #[inline(always)]
+    fn sweep(&self, cells: &mut [f64], width: usize) -> (Matrix, Matrix) {
+        let structure = self.structure;
+        let (mut outer, mut dense) =
+            (Matrix::zeros(structure.outer_levels(), width), Matrix::zeros(self.scales.len(), width));
+        let row = |i: u32| i as usize * width..(i as usize + 1) * width;
+        let links = |level: usize| {
+            structure.link_positions[structure.links(level)].iter().zip(&self.links[structure.links(level)])
+        };
+        let (sums, right) = (outer.values_mut(), dense.values_mut());
+        for (cell, ((values, &weight), &level)) in
+            cells.chunks_exact(width).zip(&self.weights).zip(&structure.outer_of).enumerate()
+        {
+            add_scaled(&mut sums[row(level)], weight, values);
+            for &position in &structure.cell_positions[structure.slots(cell)] {
+                add_scaled(&mut right[row(position)], weight * self.scales[position as usize], values);
+            }
         }
+        for (level, (sums, spread)) in sums.chunks_exact(width).zip(&self.spreads).enumerate() {
+            links(level).for_each(|(&position, link)| add_scaled(&mut right[row(position)], -spread * link, sums));
+        }
+        self.matrix.solve(dense.view_mut());
+        for (level, sums) in outer.values_mut().chunks_exact_mut(width).enumerate() {
+            links(level).for_each(|(&position, link)| add_scaled(sums, -link, &dense.values()[row(position)]));
+        }
+        for (cell, ((values, &weight), &level)) in
+            cells.chunks_exact_mut(width).zip(&self.weights).zip(&structure.outer_of).enumerate()
+        {
+            add_scaled(values, -self.spreads[level as usize], &outer.values()[row(level)]);
+            for &position in &structure.cell_positions[structure.slots(cell)] {
+                add_scaled(values, -self.scales[position as usize], &dense.values()[row(position)]);
+            }
+            values.iter_mut().for_each(|value| *value *= weight);
+        }
+        (outer, dense)
     }
 }
