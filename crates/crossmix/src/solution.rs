@@ -102,7 +102,7 @@ impl Solution {
     pub fn products(&self, watch: &Watch) -> Result<Products> {
         let structure = Structure::new(&self.problem.groups)?;
         let system = System::new(&structure, &self.problem.groups.counts, &self.point().variances, watch)?;
-        Ok(system.ok_or_else(too_extreme)?.solve(self.problem.means.clone()))
+        Ok(system.ok_or_else(too_extreme)?.solve(&self.problem.means))
     }
 }
 

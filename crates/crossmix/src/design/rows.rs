@@ -65,6 +65,10 @@ impl<'t> Rows<'t> {
         self.inputs[self.position(name)].labels.as_ref().expect("a design lists every column it reads as labels")
     }
 
+    pub fn dictionary_sizes(&self, names: &[String]) -> Vec<u32> {
+        names.iter().map(|name| self.labels(name).dictionary.len() as u32).collect()
+    }
+
     /// Visits the complete rows of `range`, and counts the missing values of each column.
     pub fn for_each_block(&self, range: Range<usize>, mut visit: impl FnMut(&Block) -> Result<()>) -> Result<Vec<u64>> {
         let mut missing = vec![0; self.inputs.len()];

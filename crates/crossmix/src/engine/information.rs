@@ -8,7 +8,7 @@ use crate::{Method, Result};
 const MANY_LEVELS: f64 = 400.0;
 /// The relative error allowed in the average information, where the exact one takes milliseconds and where it takes
 /// longer. An error of 1.5% moves the ends of an interval by 0.4% of its width.
-const ALLOWED_ERRORS: [f64; 2] = [0.004, 0.015];
+const ALLOWED_ERRORS: [f64; 2] = [0.006, 0.015];
 /// The step of a finite difference, as a share of the variance plus its noise.
 const STEP: f64 = 1e-4;
 

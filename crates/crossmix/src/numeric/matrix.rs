@@ -31,6 +31,7 @@ impl TryFrom<Unchecked> for Matrix {
     }
 }
 
+#[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
@@ -84,6 +85,13 @@ impl Matrix {
         for i in 0..rows {
             matrix.row_mut(i).iter_mut().enumerate().for_each(|(j, value)| *value = entry(i, j));
         }
+        matrix
+    }
+
+    /// Fills each row, which starts as zeros, on the threads.
+    pub fn from_row_fn(rows: usize, columns: usize, fill: impl Fn(usize, &mut [f64]) + Sync) -> Self {
+        let mut matrix = Self::zeros(rows, columns);
+        matrix.values.par_chunks_mut(columns.max(1)).with_min_len(4096).enumerate().for_each(|(i, row)| fill(i, row));
         matrix
     }
 
@@ -210,6 +218,17 @@ impl Matrix {
         Self::from_fn(self.columns, self.columns, |i, j| parts.iter().map(|part| part[(i.max(j), i.min(j))]).sum())
     }
 
+    /// Adds `sign · rows' rows`, and empties `rows`.
+    pub fn absorb_gram(&mut self, sign: f64, rows: &mut Self) {
+        matmul(self.view_mut(), Accum::Add, rows.view().transpose(), rows.view(), sign, Par::Seq);
+        rows.values.clear();
+        rows.rows = 0;
+    }
+
+    pub fn reserve(&mut self, rows: usize) {
+        self.values.reserve(rows * self.columns);
+    }
+
     /// `self middle self'` for a symmetric `middle`, made exactly symmetric.
     pub fn sandwich(&self, middle: &Self) -> Self {
         let full = Self::product(self.times(middle).view(), self.view().transpose());
@@ -218,7 +237,16 @@ impl Matrix {
 
     /// The product with a vector, on as many leading columns as the vector is long.
     pub fn apply(&self, vector: &[f64]) -> Vec<f64> {
-        (0..self.rows).map(|i| dot(self.row(i), vector)).collect()
+        if vector.len() != self.columns || self.rows < 64 {
+            return (0..self.rows).map(|i| dot(self.row(i), vector)).collect();
+        }
+        with_fixed_width!(self.columns.max(1), |width| {
+            let mut products = vec![0.0; self.rows];
+            for (product, row) in products.iter_mut().zip(self.values.chunks_exact(width)) {
+                *product = dot(row, &vector[..width]);
+            }
+            products
+        })
     }
 
     /// `v' self v`, on as many leading rows and columns as `v` is long.

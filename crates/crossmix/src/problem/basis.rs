@@ -1,12 +1,16 @@
 //! The working basis: orthonormal fixed columns, and a response that is its least-squares residual at unit scale.
 //! The engines see only this, so no unit, offset or collinearity of the user's reaches them.
 
+use rayon::prelude::*;
+
 use super::Groups;
-use crate::numeric::{Matrix, OrderedCholesky, dot};
+use crate::numeric::{Matrix, OrderedCholesky, dot, with_fixed_width};
 
 /// A column is aliased when less than this share of its centred sum of squares is left after the earlier columns.
 const ALIASED: f64 = 1e-11;
-const CHUNK: usize = 4096;
+/// Cells are taken in chunks, dealt out to a fixed number of tasks.
+const CHUNK: usize = 1024;
+const SHARES: usize = 8;
 
 /// The way from working coefficients back to the user's. Coefficients count the intercept first, if there is one.
 #[derive(Clone, Debug)]
@@ -34,13 +38,17 @@ pub(super) struct Totals {
     pub products: Matrix,
 }
 
-fn centred_chunks<'a>(means: &'a Matrix, centre: &'a [f64]) -> impl Iterator<Item = (usize, Matrix)> + 'a {
-    (0..means.rows()).step_by(CHUNK).map(move |start| {
-        (
-            start,
-            Matrix::from_fn(CHUNK.min(means.rows() - start), centre.len(), |i, j| means[(start + i, j)] - centre[j]),
-        )
-    })
+/// The rows of a chunk of cells, less the centre.
+fn centred(means: &Matrix, start: usize, centre: &[f64]) -> Matrix {
+    let mut chunk = Matrix::zeros(CHUNK.min(means.rows() - start), centre.len());
+    with_fixed_width!(centre.len(), |width| {
+        for (row, means) in
+            chunk.values_mut().chunks_exact_mut(width).zip(means.values()[start * width..].chunks_exact(width))
+        {
+            (0..width).for_each(|j| row[j] = means[j] - centre[j]);
+        }
+    });
+    chunk
 }
 
 impl Totals {
@@ -50,13 +58,18 @@ impl Totals {
             crate::numeric::add_scaled(&mut means, *count, cell_means.row(cell));
         }
         means.iter_mut().for_each(|mean| *mean /= groups.observations);
-        let mut products = within.clone();
-        for (start, mut chunk) in centred_chunks(cell_means, &means) {
-            for (i, count) in groups.counts[start..start + chunk.rows()].iter().enumerate() {
-                chunk.row_mut(i).iter_mut().for_each(|value| *value *= count.sqrt());
+        let of_share = |first: usize| {
+            let mut products = Matrix::zeros(means.len(), means.len());
+            for start in (first * CHUNK..cell_means.rows()).step_by(SHARES * CHUNK) {
+                products
+                    .add_scaled(1.0, &centred(cell_means, start, &means).weighted_gram(|i| groups.counts[start + i]));
             }
-            products.add_scaled(1.0, &chunk.cross(&chunk));
-        }
+            products
+        };
+        let shares: Vec<Matrix> =
+            (0..cell_means.rows().div_ceil(CHUNK).min(SHARES)).into_par_iter().map(of_share).collect();
+        let mut products = within.clone();
+        shares.iter().for_each(|share| products.add_scaled(1.0, share));
         Self { means, products }
     }
 }
@@ -69,12 +82,11 @@ pub(super) struct Mix {
 
 impl Mix {
     pub fn apply(&self, cell_means: &Matrix, centre: &[f64]) -> Matrix {
-        let mut working = Matrix::with_room(cell_means.rows(), self.constant.len());
-        for (_, chunk) in centred_chunks(cell_means, centre) {
-            let mixed = chunk.times(&self.weights);
-            (0..mixed.rows())
-                .for_each(|i| working.push_row(mixed.row(i).iter().zip(&self.constant).map(|(a, b)| a + b)));
-        }
+        let mut working = Matrix::zeros(cell_means.rows(), self.constant.len());
+        working.values_mut().par_chunks_mut(CHUNK * self.constant.len()).enumerate().for_each(|(chunk, rows)| {
+            rows.copy_from_slice(centred(cell_means, chunk * CHUNK, centre).times(&self.weights).values());
+            rows.iter_mut().zip(self.constant.iter().cycle()).for_each(|(value, constant)| *value += constant);
+        });
         working
     }
 }

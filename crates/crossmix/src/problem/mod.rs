@@ -82,8 +82,9 @@ impl Problem {
                 .zip(groups.cells.levels.iter())
                 .filter_map(|(c, l)| diagnostics::labels_differ_by_case(c, l)),
         );
-        let mut means = Matrix::with_room(order.len(), summary.origin.len());
-        order.iter().for_each(|&cell| means.push_row(summary.means.row(cell as usize).iter().copied()));
+        let means = Matrix::from_row_fn(order.len(), summary.origin.len(), |cell, row| {
+            row.copy_from_slice(summary.means.row(order[cell] as usize))
+        });
         let (origin, within) = (summary.origin.clone(), summary.within.clone());
         drop(summary);
 

@@ -108,11 +108,17 @@ impl Pass {
                 Task::Sample(residuals) => Answer::Sample(residuals.sample(&rows, range)?),
             }))
         };
-        halve(0..rows.len(), (rows.len() / 16).max(128 * BLOCK), &leaf)
+        // Merging summaries costs as much as making them, unless each has several rows for every cell.
+        let cells = match &self.task {
+            Task::Summary(design, _) => rows.dictionary_sizes(&design.groups).into_iter().map(f64::from).product(),
+            _ => 0.0,
+        };
+        let worth_merging = ((8.0 * cells) as usize).min(rows.len().div_ceil(2));
+        halve(0..rows.len(), (rows.len() / 16).max(64 * BLOCK).max(worth_merging), &leaf)
     }
 }
 
-/// Splits the rows in halves and merges back. The tree depends on the row count alone, not on the threads.
+/// Splits the rows in halves and merges back. The tree depends on the data alone, not on the threads.
 fn halve(
     range: Range<usize>,
     largest: usize,

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::design::{Design, Rows};
 use crate::formula::Expression;
 use crate::numeric::Matrix;
-use crate::summary::{Accumulator, CellSummary, Keys};
+use crate::summary::{Accumulator, CellSummary};
 use crate::table::Dictionary;
 
 /// A column's labels, and which of them occur in complete rows.
@@ -85,9 +85,8 @@ pub(super) fn summarise(
     mix: &Option<(Vec<f64>, Matrix)>,
 ) -> Result<Summarised> {
     let encoder = design.encoder(rows);
-    let keys =
-        Keys::new(design.groups.iter().map(|name| rows.labels(name).dictionary.len() as u32).collect(), range.len());
-    let mut accumulator = Accumulator::new(keys, mix.as_ref().map_or(design.width(), |(_, mix)| mix.columns()));
+    let width = mix.as_ref().map_or(design.width(), |(_, mix)| mix.columns());
+    let mut accumulator = Accumulator::new(rows.dictionary_sizes(&design.groups), range.len(), width);
     let missing = rows.for_each_block(range.clone(), |block| {
         let mut columns = encoder.all(block)?;
         if let Some((origin, mix)) = mix {

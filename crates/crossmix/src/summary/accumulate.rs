@@ -6,7 +6,7 @@ use std::sync::Arc;
 use faer::MatRef;
 
 use super::kernels::{self, Deviations, Run};
-use super::{CellSummary, Keys, check_size};
+use super::{CellSummary, Keys, PENDING_ROWS, check_size};
 use crate::Result;
 use crate::numeric::Matrix;
 use crate::table::Dictionary;
@@ -54,8 +54,17 @@ pub(crate) struct Accumulator {
 }
 
 impl Accumulator {
-    pub fn new(keys: Keys, width: usize) -> Self {
-        let (anchors, sums) = (Matrix::zeros(0, width), Matrix::zeros(0, width));
+    /// `sizes` are those of the grouping columns' dictionaries.
+    pub fn new(sizes: Vec<u32>, rows: usize, width: usize) -> Self {
+        // Room that is never used costs no memory, and growing would copy.
+        let cells = sizes
+            .iter()
+            .fold(1usize, |cells, &size| cells.saturating_mul(size as usize))
+            .min(rows)
+            .min((1 << 23) / width);
+        let (mut keys, anchors, sums) =
+            (Keys::new(sizes, rows), Matrix::with_room(cells, width), Matrix::with_room(cells, width));
+        keys.reserve(cells.min(1 << 15));
         let products = Matrix::zeros(width, width);
         Self { keys, counts: Vec::new(), anchors, sums, products, deviations: Vec::new() }
     }
@@ -104,18 +113,21 @@ impl Accumulator {
         let Self { keys, counts, anchors: mut means, sums, products, .. } = self;
         let width = means.columns();
         let origin = if counts.is_empty() { vec![0.0; width] } else { means.row(0).to_vec() };
-        let mut shifts = Matrix::zeros(0, width);
+        let (mut within, mut shifts) =
+            (Matrix::from_fn(width, width, |i, j| products[(i.max(j), i.min(j))]), Matrix::zeros(0, width));
         for (cell, &count) in counts.iter().enumerate() {
             let share = 1.0 / count as f64;
             for ((mean, origin), sum) in means.row_mut(cell).iter_mut().zip(&origin).zip(sums.row(cell)) {
                 *mean = (*mean - origin) + sum * share;
             }
             if count > 1 {
-                shifts.push_row(sums.row(cell).iter().map(|sum| sum * share.sqrt()));
+                let root = share.sqrt();
+                shifts.push_row(sums.row(cell).iter().map(|sum| sum * root));
+            }
+            if shifts.rows() == PENDING_ROWS || cell + 1 == counts.len() {
+                within.absorb_gram(-1.0, &mut shifts);
             }
         }
-        let mut within = Matrix::from_fn(width, width, |i, j| products[(i.max(j), i.min(j))]);
-        within.add_scaled(-1.0, &shifts.cross(&shifts));
         CellSummary { labels, keys, counts, origin, means, within }
     }
 }

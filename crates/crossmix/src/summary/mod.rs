@@ -28,6 +28,9 @@ pub(crate) struct CellSummary {
     pub within: Matrix,
 }
 
+/// Rows gathered for one update of the cross-products.
+const PENDING_ROWS: usize = 256;
+
 fn check_size(cells: usize, width: usize) -> Result<()> {
     if cells * width > limits::SUMMARY_NUMBERS {
         fail!(
@@ -53,7 +56,8 @@ impl CellSummary {
         let shift: Vec<f64> = other.origin.iter().zip(&self.origin).map(|(theirs, ours)| theirs - ours).collect();
         let (mut key, mut gap) = (vec![0; recodes.len()], vec![0.0; shift.len()]);
         let mut gaps = Matrix::zeros(0, shift.len());
-        self.keys.reserve(other.counts.len().saturating_sub(self.counts.len() / 4));
+        self.keys.reserve(other.counts.len());
+        self.means.reserve(other.counts.len());
         for (theirs, &count) in other.counts.iter().enumerate() {
             for ((code, &old), recode) in key.iter_mut().zip(other.keys.key(theirs)).zip(&recodes) {
                 *code = recode.as_ref().map_or(old, |recode| recode[old as usize]);
@@ -74,9 +78,12 @@ impl CellSummary {
             let weight = (self.counts[cell] as f64 * share).sqrt();
             gaps.push_row(gap.iter().map(|gap| gap * weight));
             self.counts[cell] += count;
+            if gaps.rows() == PENDING_ROWS {
+                self.within.absorb_gram(1.0, &mut gaps);
+            }
         }
         self.within.add_scaled(1.0, &other.within);
-        self.within.add_scaled(1.0, &gaps.cross(&gaps));
+        self.within.absorb_gram(1.0, &mut gaps);
         check_size(self.counts.len(), shift.len())?;
         Ok(self)
     }

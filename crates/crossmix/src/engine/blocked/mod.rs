@@ -7,13 +7,15 @@ mod arrow;
 mod dense;
 mod ordering;
 mod posterior;
+mod solve;
 mod start;
 mod structure;
 mod system;
 
 pub(crate) use posterior::{Diagonals, Posterior};
+pub(crate) use solve::Products;
 pub(crate) use structure::Structure;
-pub(crate) use system::{Products, System};
+pub(crate) use system::System;
 
 use super::{Criterion, Engine, Point};
 use crate::numeric::{Matrix, dot, log_product};
@@ -62,20 +64,16 @@ impl<'p> Blocked<'p> {
     fn working_products(&self, system: &System, products: &Products, point: &Point) -> Matrix {
         let groups = &*self.problem.groups;
         let (residual, cell_term) = (groups.terms.len(), groups.cell_term());
-        let cell_scores = products.cells.apply(&point.residual);
-        let mut working = Matrix::zeros(groups.cells.len(), residual + 1);
-        for (k, term) in groups.terms.iter().enumerate() {
-            let scores = (Some(k) != cell_term).then(|| products.of(k).apply(&point.residual));
-            for (cell, &level) in term.level_of.iter().enumerate() {
-                working[(cell, k)] = scores.as_ref().map_or(cell_scores[cell], |scores| scores[level as usize]);
+        let scores: Vec<Option<Vec<f64>>> =
+            (0..residual).map(|k| (Some(k) != cell_term).then(|| products.of(k).apply(&point.residual))).collect();
+        let working = Matrix::from_row_fn(groups.cells.len(), residual + 1, |cell, row| {
+            let own = dot(products.cells.row(cell), &point.residual);
+            for ((value, scores), term) in row.iter_mut().zip(&scores).zip(&groups.terms) {
+                *value = scores.as_ref().map_or(own, |scores| scores[term.level_of[cell] as usize]);
             }
-        }
-        cell_scores
-            .iter()
-            .zip(&groups.counts)
-            .enumerate()
-            .for_each(|(cell, (score, count))| working[(cell, residual)] = score / count);
-        let mut products = working.cross(&system.solve(working.clone()).cells);
+            row[residual] = own / groups.counts[cell];
+        });
+        let mut products = system.quadratic(&working);
         products[(residual, residual)] +=
             self.problem.within.quadratic(&point.residual) / point.residual_variance().powi(3);
         products
@@ -92,7 +90,7 @@ impl Engine for Blocked<'_> {
             return Ok(None);
         };
         let log_determinant = system.log_determinant + self.log_counts + within_df * residual_variance.ln();
-        let products = system.solve(self.problem.means.clone());
+        let products = system.solve(&self.problem.means);
         let Some(mut point) =
             Point::new(variances, criterion, n, log_determinant, self.grams(&products, residual_variance))
         else {

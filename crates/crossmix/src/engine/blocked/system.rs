@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::arrow::Arrow;
 use super::dense;
 use super::structure::{Role, Structure};
-use crate::numeric::{Matrix, add_scaled, log_product, with_fixed_width};
+use crate::numeric::log_product;
 use crate::{Result, Watch};
 
 /// Stands for a variance of zero in the dense block. Every quantity there is then computed to full relative
@@ -36,21 +36,6 @@ pub(crate) struct System<'s> {
     pub(super) matrix: Arrow<'s>,
     /// That of the covariance of the cell means.
     pub log_determinant: f64,
-}
-
-/// `Z_k'V⁻¹T` for each term, a row for each level.
-#[derive(Clone)]
-pub(crate) struct Products {
-    /// For the cells, which also serve for the residual.
-    pub cells: Matrix,
-    /// `None` for the term whose levels are the cells; its rows are those of `cells`, in cell order.
-    terms: Vec<Option<Matrix>>,
-}
-
-impl Products {
-    pub fn of(&self, term: usize) -> &Matrix {
-        self.terms[term].as_ref().unwrap_or(&self.cells)
-    }
 }
 
 impl<'s> System<'s> {
@@ -144,64 +129,5 @@ impl<'s> System<'s> {
                 }
             }
         });
-    }
-
-    /// Applies `V⁻¹` to columns of cell means, and sums the result over each term's levels.
-    pub fn solve(&self, mut cells: Matrix) -> Products {
-        let (structure, width) = (self.structure, cells.columns());
-        let (outer, dense) = with_fixed_width!(width, |width| self.sweep(cells.values_mut(), width));
-        // Summing the cells again would cancel when a variance is large. These identities do not.
-        let of_role = |role: &Role| match *role {
-            Role::Cell => None,
-            Role::Outer => {
-                Some(Matrix::from_fn(outer.rows(), width, |level, j| self.shrinkages[level] * outer[(level, j)]))
-            }
-            Role::Dense(d) => {
-                let at = &structure.ordering.positions[d];
-                Some(Matrix::from_fn(at.len(), width, |level, j| {
-                    dense[(at[level] as usize, j)] / self.scales[at[level] as usize]
-                }))
-            }
-        };
-        Products { terms: structure.roles.iter().map(of_role).collect(), cells }
-    }
-
-    /// Replaces the cells' rows with `V⁻¹` times them. Gives the outer levels' weighted sums of what the dense
-    /// effects leave, and the dense effects in units of their standard deviations.
-    #[inline(always)]
-    fn sweep(&self, cells: &mut [f64], width: usize) -> (Matrix, Matrix) {
-        let structure = self.structure;
-        let (mut outer, mut dense) =
-            (Matrix::zeros(structure.outer_levels(), width), Matrix::zeros(self.scales.len(), width));
-        let row = |i: u32| i as usize * width..(i as usize + 1) * width;
-        let links = |level: usize| {
-            structure.link_positions[structure.links(level)].iter().zip(&self.links[structure.links(level)])
-        };
-        let (sums, right) = (outer.values_mut(), dense.values_mut());
-        for (cell, ((values, &weight), &level)) in
-            cells.chunks_exact(width).zip(&self.weights).zip(&structure.outer_of).enumerate()
-        {
-            add_scaled(&mut sums[row(level)], weight, values);
-            for &position in &structure.cell_positions[structure.slots(cell)] {
-                add_scaled(&mut right[row(position)], weight * self.scales[position as usize], values);
-            }
-        }
-        for (level, (sums, spread)) in sums.chunks_exact(width).zip(&self.spreads).enumerate() {
-            links(level).for_each(|(&position, link)| add_scaled(&mut right[row(position)], -spread * link, sums));
-        }
-        self.matrix.solve(dense.view_mut());
-        for (level, sums) in outer.values_mut().chunks_exact_mut(width).enumerate() {
-            links(level).for_each(|(&position, link)| add_scaled(sums, -link, &dense.values()[row(position)]));
-        }
-        for (cell, ((values, &weight), &level)) in
-            cells.chunks_exact_mut(width).zip(&self.weights).zip(&structure.outer_of).enumerate()
-        {
-            add_scaled(values, -self.spreads[level as usize], &outer.values()[row(level)]);
-            for &position in &structure.cell_positions[structure.slots(cell)] {
-                add_scaled(values, -self.scales[position as usize], &dense.values()[row(position)]);
-            }
-            values.iter_mut().for_each(|value| *value *= weight);
-        }
-        (outer, dense)
     }
 }
