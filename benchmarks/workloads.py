@@ -106,7 +106,7 @@ WORKLOADS = [
     Workload("paper", FULL, ALL, lambda r: balanced(r, 50, 50, 30)),
     Workload("balanced-1m", FULL, ALL, lambda r: balanced(r, 200, 100, 50)),
     Workload("shuffled-1m", FULL, ("polars", "glmm"), lambda r: shuffled(balanced(r, 200, 100, 50))),
-    Workload("balanced-10m", FULL, ("polars", "glmm"), lambda r: balanced(r, 200, 100, 500)),
+    Workload("balanced-10m", FULL, ALL, lambda r: balanced(r, 200, 100, 500)),
     Workload("covariates-30", FULL + "".join(f" + z{j}" for j in range(26)), EXACT, many_covariates),
     Workload("factor-100", FULL + " + f", EXACT, wide_factor),
     Workload("ragged", FULL, ALL, ragged),

@@ -48,7 +48,7 @@ gaps_in_estimates <- function(ours, model, path) {
     variances = max(abs(ours$random$variance - theirs) / pmax(theirs, theirs[["Residual"]])),
     coefficients = max(abs(ours$fixed$estimate - coefficients[, "Estimate"]) / errors),
     errors = max(abs(ours$fixed$std_error / errors - 1)),
-    effects = max(abs(c(own$estimate - effects$condval, own$std_dev - effects$condsd)) / effect_scale),
+    effects = max(abs(own$estimate - effects$condval) / effect_scale, abs(own$std_dev^2 - effects$condsd^2) / effect_scale^2),
     predictions = max(abs(predicted[as.integer(rownames(model.frame(model)))] - fitted(model))) / sigma(model)
   )
 }
@@ -65,7 +65,7 @@ gaps_in_inference <- function(ours, model, path, profile) {
     theirs <- profile_of(model)[c(own$fixed$term, own$random$group), ]
     theirs[own$random$group, ] <- sqrt(theirs[own$random$group, ])
     ends <- rbind(as.matrix(own$fixed[c("lower", "upper")]), sqrt(as.matrix(own$random[c("lower", "upper")])))
-    gaps["profile"] <- max(abs(ends - theirs) / (theirs[, 2] - theirs[, 1]))
+    gaps["profile"] <- max(abs(ends - theirs) / (ends[, 2] - ends[, 1]), na.rm = TRUE) # lme4 may find no end.
   }
   gaps
 }

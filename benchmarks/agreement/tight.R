@@ -8,7 +8,11 @@ tight_fit <- function(formula, data, reml) {
   )
   # do.call puts the values in the call, which lmerTest evaluates again.
   arguments <- list(formula = as.formula(formula), data = data, REML = reml, control = control)
-  suppressWarnings(suppressMessages(do.call(lmerTest::lmer, arguments)))
+  fit <- function(...) suppressWarnings(suppressMessages(do.call(lmerTest::lmer, c(arguments, list(...)))))
+  # bobyqa can stop short on a flat likelihood, and a second start from there finishes the job.
+  first <- fit()
+  second <- fit(start = lme4::getME(first, "theta"))
+  if (logLik(second) > logLik(first)) second else first
 }
 
 variances_of <- function(model) {
@@ -18,7 +22,7 @@ variances_of <- function(model) {
 
 # Profile intervals, with those for variances on the variance scale and named by group.
 profile_of <- function(model) {
-  profile <- suppressWarnings(profile(model, signames = FALSE, delta = 0.1, maxpts = 400, alphamax = 0.02))
+  profile <- suppressWarnings(profile(model, signames = FALSE, delta = 0.15, maxpts = 400))
   ends <- suppressWarnings(confint(profile))
   is_sd <- grepl("^sd_|^sigma$", rownames(ends))
   ends[is_sd, ] <- ends[is_sd, ]^2

@@ -26,13 +26,16 @@ def _merge(first: Outcome, second: Outcome) -> Outcome:
 
 def open_spark(frame: Any, uses: str) -> _native.Data:
     names = [frame.columns[position] for position in sorted(set(_frames.positions(uses, frame.columns).values()))]
+    # mapInArrow cannot take a name with a dot in it, so the columns travel under their positions.
     selected = frame.select(*("`" + name.replace("`", "``") + "`" for name in names))
     no_rows = to_arrow_schema(selected.schema).empty_table()
+    selected = selected.toDF(*(f"column{position}" for position in range(len(names))))
 
     def reduce(question: bytes) -> bytes:
         def summarise(batches: Iterable[Any]) -> Iterator[Any]:
             try:
-                answer, fault = reduce_batches(question, batches, uses, threads=1), None
+                named = (pa.record_batch(batch.columns, names) for batch in batches)
+                answer, fault = reduce_batches(question, named, uses, threads=1), None
             except CrossmixError as error:
                 answer, fault = None, f"in one partition, {error}"
             yield pa.record_batch([pa.array([answer], pa.binary()), pa.array([fault], pa.string())], ["answer", "fault"])

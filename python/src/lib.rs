@@ -66,11 +66,12 @@ fn gauge(py: Python, data: &Data, study: &str, settings: &str, report: Option<st
     })
 }
 
+type Numeric = Vec<(String, Py<PyBytes>)>;
 type Labelled = Vec<(String, Vec<String>, Py<PyBytes>)>;
 
 /// The label columns as levels and 32-bit codes, then the numeric columns.
 #[pyfunction]
-fn simulate(py: Python, design: &str, seed: u64) -> PyResult<(Labelled, Vec<(String, Py<PyBytes>)>)> {
+fn simulate(py: Python, design: &str, seed: u64) -> PyResult<(Labelled, Numeric)> {
     let table = run(py, Some(1), |_| from_json::<Simulation>(design)?.generate(seed))?;
     let (mut labelled, mut numeric) = (Vec::new(), Vec::new());
     for column in table.columns() {

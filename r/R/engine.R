@@ -22,8 +22,9 @@ engine <- function(command, texts, columns = list(), settings = list()) {
   settings <- to_json(as_object(c(settings, list(threads = getOption("crossmix.threads")))))
   in_utf8 <- function(values) setNames(as.list(values), enc2utf8(as.character(names(values))))
   factors <- in_utf8(columns$factors)
+  codes <- lapply(factors, as.integer)
   levels <- lapply(factors, function(factor) enc2utf8(levels(factor)))
-  reply <- .Call(C_engine, command, enc2utf8(c(settings, texts)), in_utf8(columns$numbers), factors, levels)
+  reply <- .Call(C_engine, command, enc2utf8(c(settings, texts)), in_utf8(columns$numbers), codes, levels)
   if (length(reply[[1]]) > 0) abort(reply[[1]][2], reply[[1]][1])
   list(texts = reply[[2]], numbers = reply[-(1:2)])
 }
@@ -39,14 +40,14 @@ ask_rows <- function(object, command, more = character(), settings = list()) {
 }
 
 # As in lme4, dropped columns and a variance at zero are messages. Doubts about the numbers are warnings.
-signal_diagnostics <- function(diagnostics) {
-  for (i in seq_len(NROW(diagnostics))) {
+signal_diagnostics <- function(diagnostics, codes = diagnostics$code) {
+  for (i in which(diagnostics$code %in% codes)) {
     code <- diagnostics$code[i]
     classes <- c(paste0("crossmix_", code), "crossmix_diagnostic")
     if (code %in% c("boundary", "aliased", "refitted", "no_interaction")) {
       note <- simpleMessage(paste0(diagnostics$message[i], "\n"))
       message(structure(note, class = c(classes, class(note))))
-    } else if (code %in% c("not_converged", "label_case", "undefined_interval", "not_nested")) {
+    } else if (code %in% c("not_converged", "label_case", "undefined_interval")) {
       warning(warningCondition(diagnostics$message[i], class = classes))
     }
   }

@@ -74,7 +74,7 @@ compare_fits <- function(fits, labels, refit) {
   settings <- list(method = if (!refit && all(reml)) "reml" else "ml")
   reply <- engine("compare", vapply(fits, `[[`, "", "described"), shared_columns(fits), settings)
   comparison <- jsonlite::fromJSON(reply$texts[1])
-  signal_diagnostics(comparison$diagnostics[comparison$diagnostics$code %in% c("refitted", "not_converged"), ])
+  signal_diagnostics(comparison$diagnostics, c("refitted", "not_converged"))
   models <- comparison$models
   labels <- make.unique(labels)[order(vapply(fits, function(fit) attr(logLik(fit), "df"), 0))]
   table <- data.frame(

@@ -49,8 +49,13 @@ struct Scan {
     uses: Vec<ColumnUse>,
     options: ReadOptions,
     log: Log,
-    /// The file being read, with its reader and how to unfold its grid.
-    current: Option<(usize, Box<dyn Reader>, Option<Arc<Grid>>)>,
+    current: Option<OpenFile>,
+}
+
+struct OpenFile {
+    file: usize,
+    reader: Box<dyn Reader>,
+    grid: Option<Arc<Grid>>,
 }
 
 impl Scan {
@@ -89,7 +94,7 @@ impl Scan {
             (self.uses.iter_mut().map(select).collect::<Result<_>>()?, None)
         };
         reader.select(selected)?;
-        self.current = Some((file, reader, grid));
+        self.current = Some(OpenFile { file, reader, grid });
         Ok(())
     }
 
@@ -104,10 +109,10 @@ impl Scan {
     /// The next job, its file, and the share of the bytes read with it.
     fn next(&mut self, watch: &Watch) -> Result<Option<(Job, Arc<Path>, f64)>> {
         watch.report("reading", self.share_read())?;
-        while let Some((file, mut reader, grid)) = self.current.take() {
+        while let Some(OpenFile { file, mut reader, grid }) = self.current.take() {
             let path = self.files[file].clone();
             if let Some(job) = reader.next().map_err(|error| within(&path, error))? {
-                self.current = Some((file, reader, grid.clone()));
+                self.current = Some(OpenFile { file, reader, grid: grid.clone() });
                 let unfolded: Job = Box::new(move || {
                     job().and_then(|table| if let Some(grid) = grid { grid.unfold(&table) } else { Ok(table) })
                 });

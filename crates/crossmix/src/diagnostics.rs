@@ -78,7 +78,7 @@ pub(crate) fn precision_lost() -> Diagnostic {
 pub(crate) fn not_converged(iterations: usize) -> Diagnostic {
     let message = format!(
         "the fit did not converge in {iterations} iterations, so its numbers cannot be relied on; \
-         check that the terms leave some residual variation, or simplify the model"
+         check that the terms leave some residual variation, make a term with a vastly larger variance fixed, or simplify the model"
     );
     Diagnostic::new("not_converged", message)
 }

@@ -89,12 +89,15 @@ pub(super) fn find(text: &[u8], wanted: &[String], options: &ReadOptions) -> Res
         fail!(Usage, "the comment mark must be one punctuation mark, such as #");
     }
     let wanted: HashSet<String> = wanted.iter().map(|name| name.to_lowercase()).collect();
+    let may_escape = memchr::memmem::find(text, b"\\\"").is_some();
+    let escapes =
+        options.backslash_escapes.map_or([false, true][..1 + usize::from(may_escape)].to_vec(), |told| vec![told]);
     let mut best: Option<(f64, Header)> = None;
     let (mut lines, mut effort) = (0, 0);
     // Very long lines leave time for fewer of them.
     while at < text.len() && lines <= limits::PREAMBLE && effort < 1 << 16 {
-        for &delimiter in &delimiters {
-            let dialect = Dialect { delimiter, backslash_escapes: options.backslash_escapes == Some(true), comment };
+        for (&delimiter, &backslash_escapes) in delimiters.iter().flat_map(|d| escapes.iter().map(move |e| (d, e))) {
+            let dialect = Dialect { delimiter, backslash_escapes, comment };
             if let Some((score, header)) = candidate(dialect, text, at, &wanted, options)?
                 && best.as_ref().is_none_or(|(top, _)| score > *top + 1e-9)
             {
@@ -110,7 +113,7 @@ pub(super) fn find(text: &[u8], wanted: &[String], options: &ReadOptions) -> Res
     }
     let Some((_, mut header)) = best else { fail!(Data, "the file is empty, or has no header line that can be read") };
     header.first_line = count_lines(&text[..header.data]) + 1;
-    if options.backslash_escapes.is_none() && memchr::memmem::find(text, b"\\\"").is_some() {
+    if escapes.len() > 1 {
         let sound = |dialect: &Dialect| {
             records(dialect, text, header.data, header.names.len(), usize::MAX)
                 .0

@@ -1,6 +1,6 @@
 //! The expected information of the variances.
 
-use super::{Engine, Point};
+use super::{AFFORDABLE, Engine, Point};
 use crate::numeric::{Matrix, dot};
 use crate::{Method, Result};
 
@@ -10,7 +10,7 @@ const MANY_LEVELS: f64 = 400.0;
 /// longer. An error of 1.5% moves the ends of an interval by 0.4% of its width.
 const ALLOWED_ERRORS: [f64; 2] = [0.006, 0.015];
 /// The step of a finite difference, as a share of the variance plus its noise.
-const STEP: f64 = 1e-4;
+const STEP: f64 = 1e-3;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Information {
@@ -69,7 +69,7 @@ impl Information {
         for k in 0..levels.len() {
             let noise_and_signal = 0.5 * point.reml_traces[k] / matrices[1][(k, k)];
             let many = point.reml_traces[k] * noise_and_signal >= MANY_LEVELS && point.variances[k] > 0.0;
-            if many && !quick && point.average_error(k) < ALLOWED_ERRORS[usize::from(engine.effort() > 1e7)] {
+            if many && !quick && point.average_error(k) < ALLOWED_ERRORS[usize::from(engine.effort() > AFFORDABLE)] {
                 continue;
             }
             let step = STEP * if k == residual { noise_and_signal } else { noise_and_signal.max(point.variances[k]) };
@@ -82,7 +82,10 @@ impl Information {
             let far = if quick { moved(2.0)? } else { None };
             for (m, matrix) in matrices.iter_mut().enumerate() {
                 for (j, here) in point.traces(methods[m]).iter().enumerate() {
-                    let curvature = far.as_ref().map_or(0.0, |far| 0.5 * (far[m][j] - 2.0 * near[m][j] + here));
+                    // Without a second point, a trace is taken to fall as the reciprocal of the variance plus its noise.
+                    let curvature = far
+                        .as_ref()
+                        .map_or(STEP * (here - near[m][j]), |far| 0.5 * (far[m][j] - 2.0 * near[m][j] + here));
                     let value = -0.5 * (near[m][j] - here - curvature) / step;
                     matrix[(j, k)] = if differenced[j] { 0.5 * (matrix[(k, j)] + value) } else { value };
                     matrix[(k, j)] = matrix[(j, k)];

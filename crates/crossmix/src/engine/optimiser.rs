@@ -1,7 +1,7 @@
 //! The one optimiser: scoring steps from afar, Newton steps near the top, and an active set for variances at zero.
 
 use super::step::bounded_step;
-use super::{Criterion, Engine, Information, Point};
+use super::{AFFORDABLE, Criterion, Engine, Information, Point};
 use crate::numeric::{Matrix, add_scaled, dot};
 use crate::problem::Groups;
 use crate::solution::too_extreme;
@@ -50,7 +50,7 @@ struct Step {
 }
 
 /// The highest maximum found. A small likelihood can have two, most often one inside and one on the boundary, so
-/// quick problems are also started from the other side of each weakly determined variance.
+/// where it is affordable the search also starts from the other side of each weakly determined variance.
 pub(crate) fn maximise(engine: &dyn Engine, groups: &Groups, criterion: &Criterion) -> Result<Optimum> {
     let levels = groups.variance_levels();
     let first = engine.evaluate(&engine.start(), criterion)?.ok_or_else(too_extreme)?;
@@ -63,23 +63,36 @@ pub(crate) fn maximise(engine: &dyn Engine, groups: &Groups, criterion: &Criteri
             );
         }
     }
-    let mut best = Climb { engine, criterion, levels: &levels, held: None, known: None }.from(first)?;
-    if !engine.is_quick() {
-        return Ok(best);
-    }
+    let mut best =
+        Climb { engine, criterion, levels: &levels, cells: groups.cells.len() as f64, held: None, known: None }
+            .from(first)?;
+
     let (top, terms) = (best.point.variances.clone(), groups.terms.len());
     let information = best.point.scoring_matrix(criterion.method, &levels);
     let large = 3.0 * top.iter().sum::<f64>().max(1.0);
     let with =
         |change: &dyn Fn(usize) -> Option<f64>| (0..=terms).map(|k| change(k).unwrap_or(top[k])).collect::<Vec<f64>>();
+    let weak: Vec<usize> = (0..terms).filter(|&k| top[k] * information[(k, k)].sqrt() < 3.0).collect();
+    if !engine.is_quick() && (weak.is_empty() || engine.effort() > AFFORDABLE) {
+        return Ok(best);
+    }
     let mut starts = vec![with(&|k| Some(f64::from(k == terms))), with(&|k| (k < terms).then_some(large))];
-    for weak in (0..terms).filter(|&k| top[k] * information[(k, k)].sqrt() < 3.0) {
+    for weak in weak {
         starts.push(with(&|k| (k == weak).then_some(if top[k] > 0.0 { 0.0 } else { large })));
     }
+    let margin = if engine.is_quick() { 1e-7 } else { 1e-4 };
     for start in starts {
         if let Some(point) = engine.evaluate(&start, criterion)? {
-            let other = Climb { engine, criterion, levels: &levels, held: None, known: Some(&top) }.from(point)?;
-            if other.point.log_likelihood > best.point.log_likelihood + 1e-7 || (other.converged && !best.converged) {
+            let other = Climb {
+                engine,
+                criterion,
+                levels: &levels,
+                cells: groups.cells.len() as f64,
+                held: None,
+                known: Some(&top),
+            }
+            .from(point)?;
+            if other.point.log_likelihood > best.point.log_likelihood + margin || (other.converged && !best.converged) {
                 best = other;
             }
         }
@@ -97,7 +110,8 @@ pub(crate) fn climb(
 ) -> Result<Option<Optimum>> {
     let levels = groups.variance_levels();
     let Some(point) = engine.evaluate(start, criterion)? else { return Ok(None) };
-    let mut optimum = Climb { engine, criterion, levels: &levels, held, known: None }.from(point)?;
+    let mut optimum = Climb { engine, criterion, levels: &levels, cells: groups.cells.len() as f64, held, known: None }
+        .from(point)?;
     optimum.finish(groups, criterion.method, held, None);
     Ok(Some(optimum))
 }
@@ -106,6 +120,7 @@ struct Climb<'a> {
     engine: &'a dyn Engine,
     criterion: &'a Criterion,
     levels: &'a [f64],
+    cells: f64,
     held: Option<usize>,
     /// A maximum already found; a climb that heads for it is given up.
     known: Option<&'a [f64]>,
@@ -150,7 +165,9 @@ impl Climb<'_> {
             }
             stalls = if step.size > 0.7 * smallest { stalls + 1 } else { 0 };
             smallest = smallest.min(step.size);
-            let at_rounding_floor = (stalls >= 1 && step.size < 1e-8) || (stalls >= 4 && step.gain < 1e-8);
+            let rounding = self.rounding(&point);
+            let at_rounding_floor = rounding < 1e-4
+                && ((stalls >= 1 && step.size < 1e-8 + rounding) || (stalls >= 4 && step.gain < 1e-8 + rounding));
             if (step.size < tolerance && step.gain < 1e-5 + 1e-9 * point.log_likelihood.abs()) || at_rounding_floor {
                 return Ok(Optimum { point, converged: true, iterations });
             }
@@ -158,12 +175,25 @@ impl Climb<'_> {
             // Freed now, so that two sets are never held at once.
             point.levels = None;
             let Some(next) = self.search(&point, &step, reach)? else {
-                return Ok(Optimum { point, converged: step.gain < 1e-7, iterations });
+                return Ok(Optimum { point, converged: rounding < 1e-4 && step.gain < 1e-7 + rounding, iterations });
             };
             previous = Some((next.variances.iter().zip(&point.variances).map(|(new, old)| new - old).collect(), score));
             point = next;
         }
         Ok(Optimum { point, converged: false, iterations: MOST_ITERATIONS })
+    }
+
+    /// The relative error of an evaluation. Elimination loses the digits by which a level's effect outweighs the noise
+    /// in its mean; the closed form loses none.
+    fn rounding(&self, point: &Point) -> f64 {
+        let (n, cells) = (self.levels[self.levels.len() - 1], self.cells);
+        let is_noise = |k: &usize| self.levels[*k] >= cells;
+        let scaled = |k: usize| point.variances[k] * n / self.levels[k];
+        let (noise, all) = (
+            (0..self.levels.len()).filter(is_noise).map(scaled).sum::<f64>(),
+            (0..self.levels.len()).map(scaled).sum::<f64>(),
+        );
+        if point.expected.is_some() { 0.0 } else { 2.0 * f64::EPSILON * all / noise }
     }
 
     /// How far each variance may fall in one step. The residual variance must stay positive.
@@ -185,11 +215,12 @@ impl Climb<'_> {
 
     fn search(&self, from: &Point, step: &Step, mut length: f64) -> Result<Option<Point>> {
         let lowest = Self::lowest(from);
+        let blur = (10.0 * self.rounding(from)).min(1e-3);
         while length > 1e-6 {
             let variances: Vec<f64> =
                 (0..lowest.len()).map(|k| from.variances[k] + (length * step.change[k]).max(lowest[k])).collect();
             // For the last small steps the gradient is a better guide than the value, which rounding blurs.
-            let slack = if length <= 1.0 && step.size < 1e-3 && step.gain < 1e-5 { 1e-4 } else { 0.0 };
+            let slack = if length <= 1.0 && step.size < 1e-2 && step.gain < 1e-5 + blur { 1e-4 + blur } else { 0.0 };
             match self.engine.evaluate(&variances, self.criterion)? {
                 Some(point) if point.log_likelihood >= from.log_likelihood - slack => return Ok(Some(point)),
                 _ => length *= 0.5,

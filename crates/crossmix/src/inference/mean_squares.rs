@@ -12,6 +12,17 @@ use crate::numeric::{Matrix, OrderedCholesky, chi_squared_quantile, f_quantile};
 /// Fewer degrees of freedom than this give ends that overflow, and say nothing more.
 const FEWEST_DF: f64 = 0.5;
 
+/// Heavy tails never take the degrees of freedom below this, where one outlier would give an absurd upper end.
+const FEWEST_BY_TAILS: f64 = 1.5;
+
+/// What heavy tails add to a mean square's `2/df`, for the lower and for the upper bound on its expectation.
+/// The upper bound, which sets the length of an interval, discounts what normal samples show by chance.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Heaviness {
+    pub below: f64,
+    pub above: f64,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct MeanSquares {
     /// One for each variance, from the unconstrained estimates.
@@ -20,8 +31,7 @@ pub(crate) struct MeanSquares {
     pub expected: Vec<f64>,
     /// Their degrees of freedom under normality.
     pub df: Vec<f64>,
-    /// What heavy tails add to each `2/df`.
-    pub heaviness: Vec<f64>,
+    pub heaviness: Vec<Heaviness>,
     /// The variances are `weights · mean squares`.
     pub weights: Matrix,
 }
@@ -56,7 +66,7 @@ impl MeanSquares {
             observed: values.clone(),
             expected: values,
             df: vec![FEWEST_DF; size],
-            heaviness: vec![0.0; size],
+            heaviness: vec![Heaviness::default(); size],
             weights: Matrix::identity(size),
         }
     }
@@ -66,8 +76,13 @@ impl MeanSquares {
         self
     }
 
+    fn shrunk_df(&self, k: usize, heaviness: f64) -> f64 {
+        (2.0 / (2.0 / self.df[k] + heaviness)).max(self.df[k].clamp(FEWEST_DF, FEWEST_BY_TAILS))
+    }
+
+    /// With the full allowance for heavy tails.
     pub fn effective_df(&self, k: usize) -> f64 {
-        (2.0 / (2.0 / self.df[k] + self.heaviness[k])).max(FEWEST_DF)
+        self.shrunk_df(k, self.heaviness[k].below)
     }
 
     /// The covariance of the estimated variances.
@@ -94,14 +109,18 @@ impl MeanSquares {
     pub fn interval(&self, of_variances: &[f64], estimate: f64, level: f64) -> [f64; 2] {
         struct Term {
             value: f64,
-            df: f64,
+            /// For its lower bound, then for its upper.
+            df: [f64; 2],
             g: f64,
             h: f64,
         }
         let (tail, weights) = (0.5 - 0.5 * level, self.combination(of_variances));
         let term = |k: usize| {
-            let df = self.effective_df(k);
-            let (g, h) = (1.0 - df / chi_squared_quantile(1.0 - tail, df), df / chi_squared_quantile(tail, df) - 1.0);
+            let df = [self.heaviness[k].below, self.heaviness[k].above].map(|heaviness| self.shrunk_df(k, heaviness));
+            let (g, h) = (
+                1.0 - df[0] / chi_squared_quantile(1.0 - tail, df[0]),
+                df[1] / chi_squared_quantile(tail, df[1]) - 1.0,
+            );
             Term { value: weights[k].abs() * self.observed[k], df, g, h }
         };
         let side = |sign: f64| (0..weights.len()).filter(|&k| weights[k] * sign > 0.0).map(term).collect::<Vec<Term>>();
@@ -111,7 +130,7 @@ impl MeanSquares {
         let mut below = sum(&added, |t| (t.g * t.value).powi(2)) + sum(&subtracted, |t| (t.h * t.value).powi(2));
         let mut above = sum(&added, |t| (t.h * t.value).powi(2)) + sum(&subtracted, |t| (t.g * t.value).powi(2));
         for (a, s) in added.iter().flat_map(|a| subtracted.iter().map(move |s| (a, s))) {
-            let (high, low) = (f_quantile(1.0 - tail, a.df, s.df), f_quantile(tail, a.df, s.df));
+            let (high, low) = (f_quantile(1.0 - tail, a.df[0], s.df[1]), f_quantile(tail, a.df[1], s.df[0]));
             below += ((high - 1.0).powi(2) - (a.g * high).powi(2) - s.h * s.h) / high * a.value * s.value;
             above += ((1.0 - low).powi(2) - (a.h * low).powi(2) - s.g * s.g) / low * a.value * s.value;
         }

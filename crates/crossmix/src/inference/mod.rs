@@ -14,10 +14,10 @@ mod theory;
 
 pub use compare::{ComparedModel, Comparison, compare};
 pub use influence::Influence;
-pub(crate) use mean_squares::MeanSquares;
+pub(crate) use mean_squares::{Heaviness, MeanSquares};
 pub(crate) use pivots::Pivots;
 pub(crate) use satterthwaite::Sampling;
-pub(crate) use shape::{Shape, planned_heaviness, standardised_scores};
+pub(crate) use shape::{Shape, standardised_scores};
 pub(crate) use tabulate::tabulate;
 pub use theory::Theory;
 
@@ -59,7 +59,7 @@ impl Evidence {
         squares.heaviness = shapes
             .iter()
             .zip(&squares.df)
-            .map(|(shape, df)| shape.as_ref().map_or(0.0, |s| s.heaviness(*df)))
+            .map(|(shape, df)| shape.as_ref().map(|s| s.heaviness(*df)).unwrap_or_default())
             .collect();
         Ok(Self { formula, solution, information, shapes, squares })
     }
@@ -67,7 +67,7 @@ impl Evidence {
     pub fn squares(&self, intervals: Intervals) -> MeanSquares {
         let mut squares = self.squares.clone();
         if matches!(intervals, Intervals::Normal | Intervals::Profile) {
-            squares.heaviness.fill(0.0);
+            squares.heaviness.fill(Heaviness::default());
         }
         squares
     }

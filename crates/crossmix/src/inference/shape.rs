@@ -1,5 +1,6 @@
 //! The skewness and kurtosis of each term's residuals, and what they cost in degrees of freedom.
 
+use super::Heaviness;
 use crate::Result;
 use crate::engine::Point;
 use crate::engine::blocked::LevelScores;
@@ -54,17 +55,19 @@ impl Shape {
     }
 
     /// What heavy tails add to `2/df` for a mean square on `df` degrees of freedom.
-    pub fn heaviness(&self, df: f64) -> f64 {
+    pub fn heaviness(&self, df: f64) -> Heaviness {
         let n = self.sums.count();
-        let Some([skewness, _]) = self.moments().filter(|_| n > 4.0) else { return 0.0 };
+        let Some([skewness, _]) = self.moments().filter(|_| n > 4.0) else { return Heaviness::default() };
         let sample = self.sums.about(self.centre)[2] / self.sums.about(self.sums.mean())[0].powi(2) - 3.0;
         let kurtosis = ((n + 1.0) * sample + 6.0) * (n - 1.0) / ((n - 2.0) * (n - 3.0));
-        allowance(kurtosis, skewness, n) / (shrinkage(df, self.levels) * self.levels)
+        let skewness = skewness * (n * (n - 1.0)).sqrt() / (n - 2.0);
+        // A small sample understates a heavy tail, and skewness betrays one sooner than kurtosis does. The three
+        // constants were set by simulation, and their terms vanish as n grows; see docs/method.md.
+        let allowance = kurtosis + (3.0 * kurtosis + 9.0 * skewness * skewness) / n.sqrt();
+        let [below, above] =
+            [allowance, allowance - 45.0 / n].map(|kappa| kappa.max(0.0) / (shrinkage(df, self.levels) * self.levels));
+        Heaviness { below, above }
     }
-}
-
-fn allowance(kurtosis: f64, _skewness: f64, _n: f64) -> f64 {
-    kurtosis.max(0.0)
 }
 
 /// The factor by which centring shrinks kurtosis. Centring over `c` values leaves `(c − 1)/c` of the levels as
@@ -72,12 +75,6 @@ fn allowance(kurtosis: f64, _skewness: f64, _n: f64) -> f64 {
 fn shrinkage(df: f64, levels: f64) -> f64 {
     let share = (df / levels).clamp(0.5, 1.0);
     share * share + (1.0 - share).powi(3) / share
-}
-
-/// The heaviness to expect with `levels` levels, given that seen with `pilot_levels`.
-pub(crate) fn planned_heaviness(pilot: f64, pilot_levels: f64, levels: f64) -> f64 {
-    // Even normal effects show some kurtosis by chance: its positive part averages 0.4 standard errors.
-    (pilot * pilot_levels).max(allowance(0.4 * (24.0 / levels).sqrt(), 0.0, levels)) / levels
 }
 
 pub(super) fn of_each_variance(solution: &Solution, passes: &Passes) -> Result<Vec<Option<Shape>>> {

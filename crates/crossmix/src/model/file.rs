@@ -160,13 +160,11 @@ fn check_columns(stored: &Stored, groups: &Groups) -> Result<()> {
 fn check_estimates(stored: &Stored, groups: &Groups) -> Result<()> {
     let (p, size, sampling, squares) =
         (stored.kept.len(), groups.terms.len() + 1, &stored.sampling, &stored.mean_squares);
-    let vectors =
-        [&stored.variances, &stored.traces, &squares.observed, &squares.expected, &squares.df, &squares.heaviness];
-    let counts = [sampling.gradients.len(), stored.results.random.len(), stored.effects.len() + 1];
-    require(vectors.iter().all(|vector| vector.len() == size) && counts == [size; 3], "variances")?;
-    let non_negative = [&stored.variances, &squares.observed, &squares.df, &squares.heaviness]
-        .iter()
-        .all(|v| v.iter().all(|&x| x >= 0.0));
+    let vectors = [&stored.variances, &stored.traces, &squares.observed, &squares.expected, &squares.df];
+    let counts =
+        [sampling.gradients.len(), stored.results.random.len(), stored.effects.len() + 1, squares.heaviness.len()];
+    require(vectors.iter().all(|vector| vector.len() == size) && counts == [size; 4], "variances")?;
+    let non_negative = [&stored.variances, &squares.observed, &squares.df].iter().all(|v| v.iter().all(|&x| x >= 0.0));
     require(non_negative && stored.variances[size - 1] > 0.0, "variances")?;
     require(
         [&sampling.variance_covariance, &squares.weights, &stored.information].iter().all(|m| is_sized(m, size, size)),

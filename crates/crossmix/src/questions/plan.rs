@@ -138,6 +138,14 @@ impl Model {
                 let variance_names = results.random.iter().map(|variance| format!("var({})", variance.group));
                 let names: Vec<String> = results.fixed.iter().map(|c| c.term.clone()).chain(variance_names).collect();
                 let j = find_name("parameter", parameter, &names)?;
+                for (term, span) in self.groups.terms.iter().zip(&facets.spans) {
+                    // A factor needs a level more than its own covariates use, or its variance cannot be estimated.
+                    if let [facet] = span[..] {
+                        ranges[facet][0] = 2.0
+                            + results.fixed.iter().filter(|c| c.varies_with.as_ref() == Some(&term.name)).count()
+                                as f64;
+                    }
+                }
                 let measure: Measure = match j.checked_sub(results.fixed.len()) {
                     Some(k) => Box::new(move |sizes| forecast::variance_width(self, facets, k, sizes)),
                     None if results.fixed[j].varies_with.is_none() => {

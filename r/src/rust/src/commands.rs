@@ -39,7 +39,10 @@ fn model(text: &str, watch: &Watch) -> Result<Model> {
     static LAST: Mutex<Option<(String, Model)>> = Mutex::new(None);
     let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
     let known = last.take().filter(|(known, _)| known == text);
-    Ok(last.insert(known.map_or_else(|| Model::from_json(text).map(|model| (text.to_owned(), model)), Ok)?).1.watched(watch))
+    Ok(last
+        .insert(known.map_or_else(|| Model::from_json(text).map(|model| (text.to_owned(), model)), Ok)?)
+        .1
+        .watched(watch))
 }
 
 pub fn run(command: &str, texts: &[&str], table: &Table, watch: &Watch) -> Result<Reply> {
@@ -55,14 +58,20 @@ fn with_rows(command: &str, texts: &[&str], table: &Table, options: &Options) ->
     let fit = |described: &str| crossmix::fit(table, &formula(described)?, options);
     let text = |text: String| Reply { texts: vec![text], numbers: Vec::new() };
     Ok(match (command, texts) {
-        ("fit", [described]) => fit(described).and_then(|fit| Ok(answer(fit.results(), Some(fit.model()?.to_json()))))?,
+        ("fit", [described]) => {
+            fit(described).and_then(|fit| Ok(answer(fit.results(), Some(fit.model()?.to_json()))))?
+        }
         ("influence", [described, by]) => text(json(&fit(described)?.influence(table, by)?)),
         ("report", [described, reliability @ ..]) => {
             let fit = fit(described)?;
-            let reliability = reliability.first().map(|request| fit.model()?.reliability(&from_json(request)?)).transpose()?;
+            let reliability =
+                reliability.first().map(|request| fit.model()?.reliability(&from_json(request)?)).transpose()?;
             text(fit.report(table, reliability.as_ref().map_or(Topic::Fit, Topic::Reliability))?)
         }
-        ("compare", all) => answer(&crossmix::compare(table, &all.iter().map(|d| formula(d)).collect::<Result<Vec<_>>>()?, options)?, None),
+        ("compare", all) => answer(
+            &crossmix::compare(table, &all.iter().map(|d| formula(d)).collect::<Result<Vec<_>>>()?, options)?,
+            None,
+        ),
         ("gauge" | "gauge report", [study]) => {
             let gauge = crossmix::gauge(table, &from_json(study)?, options)?;
             answer(&gauge, (command != "gauge").then(|| gauge.fit.report(table, Topic::Gauge(&gauge))).transpose()?)
@@ -77,9 +86,14 @@ fn ask_model(model: &Model, question: &str, request: &str, table: &Table) -> Res
         "effects" => {
             let effects = model.effects()?;
             let (estimates, std_devs) = effects.iter().map(|effect| (effect.estimate, effect.std_dev)).unzip();
-            Reply { texts: effects.into_iter().map(|effect| effect.level).collect(), numbers: vec![estimates, std_devs] }
+            Reply {
+                texts: effects.into_iter().map(|effect| effect.level).collect(),
+                numbers: vec![estimates, std_devs],
+            }
         }
-        "predict" => model.predict_with(table, &from_json(request)?).map(|p| numbers(vec![p.fit, p.std_error, p.lower, p.upper]))?,
+        "predict" => model
+            .predict_with(table, &from_json(request)?)
+            .map(|p| numbers(vec![p.fit, p.std_error, p.lower, p.upper]))?,
         "df" => numbers(vec![vec![model.contrast_df(&from_json::<Vec<f64>>(request)?)?]]),
         "reliability" => answer(&model.reliability(&from_json(request)?)?, None),
         "plan" => answer(&model.plan(&from_json(request)?)?, None),

@@ -19,7 +19,8 @@ unsafe extern "C" {
 fn labels(codes: &IntegerSexp, levels: &StringSexp) -> Labels {
     let mut dictionary = Dictionary::default();
     let recode: Vec<u32> = levels.iter().map(|level| dictionary.intern(level)).collect();
-    let codes = codes.iter().map(|&code| recode.get((code as usize).wrapping_sub(1)).copied().unwrap_or(MISSING)).collect();
+    let codes =
+        codes.iter().map(|&code| recode.get((code as usize).wrapping_sub(1)).copied().unwrap_or(MISSING)).collect();
     Labels { codes, dictionary: Arc::new(dictionary), ordered: true }
 }
 
@@ -45,9 +46,19 @@ fn guarded(work: impl FnOnce(&Watch) -> crossmix::Result<Reply> + Send) -> Resul
 
 /// Gives a list: the failure's kind and message if there was one, the reply's texts, then its numeric vectors.
 #[savvy]
-fn engine(command: &str, texts: StringSexp, numbers: ListSexp, codes: ListSexp, levels: ListSexp) -> savvy::Result<savvy::Sexp> {
-    let numbers: Vec<(&str, RealSexp)> = numbers.iter().map(|(name, values)| Ok((name, values.try_into()?))).collect::<savvy::Result<_>>()?;
-    let mut columns: Vec<Column> = numbers.iter().map(|(name, values)| Column { name: (*name).into(), numbers: Some(values.as_slice().into()), labels: None }).collect();
+fn engine(
+    command: &str,
+    texts: StringSexp,
+    numbers: ListSexp,
+    codes: ListSexp,
+    levels: ListSexp,
+) -> savvy::Result<savvy::Sexp> {
+    let numbers: Vec<(&str, RealSexp)> =
+        numbers.iter().map(|(name, values)| Ok((name, values.try_into()?))).collect::<savvy::Result<_>>()?;
+    let mut columns: Vec<Column> = numbers
+        .iter()
+        .map(|(name, values)| Column { name: (*name).into(), numbers: Some(values.as_slice().into()), labels: None })
+        .collect();
     for ((name, codes), levels) in codes.iter().zip(levels.values_iter()) {
         let labels = Some(labels(&codes.try_into()?, &levels.try_into()?));
         match columns.iter_mut().find(|column| column.name == name) {
@@ -56,8 +67,11 @@ fn engine(command: &str, texts: StringSexp, numbers: ListSexp, codes: ListSexp, 
         }
     }
     let texts = texts.to_vec();
-    let work = |watch: &Watch| commands::run(command, &texts, &columns.into_iter().try_fold(Table::new(), Table::with_column)?, watch);
-    let (failure, reply) = guarded(work).map_or_else(|failure| (failure.to_vec(), Reply::default()), |reply| (Vec::new(), reply));
+    let work = |watch: &Watch| {
+        commands::run(command, &texts, &columns.into_iter().try_fold(Table::new(), Table::with_column)?, watch)
+    };
+    let (failure, reply) =
+        guarded(work).map_or_else(|failure| (failure.to_vec(), Reply::default()), |reply| (Vec::new(), reply));
 
     let mut list = OwnedListSexp::new(2 + reply.numbers.len(), false)?;
     list.set_value(0, OwnedStringSexp::try_from_slice(failure)?)?;

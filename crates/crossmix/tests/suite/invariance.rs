@@ -1,0 +1,112 @@
+//! Changes to the data that should change nothing, or only the units.
+
+use crossmix::{Fit, Intervals, Method};
+
+use crate::assert_close;
+use crate::data::{Random, Row, fit, fit_by, formula, grid, variances};
+
+const TERMS: [&str; 3] = ["a", "b", "a:b"];
+
+fn data_sets() -> [Vec<Row>; 2] {
+    let rows = Random::new(5).rows(grid(12, 8, 4), &[("a", 2.0), ("b", 1.0), ("a:b", 0.5)]);
+    [rows.iter().enumerate().filter(|(i, _)| i % 7 > 1 && i / 4 % 11 > 0).map(|(_, row)| row.clone()).collect(), rows]
+}
+
+#[track_caller]
+fn assert_same(name: &str, changed: &Fit, original: &Fit, scale: f64, tolerance: f64) {
+    let (changed, original) = (changed.results(), original.results());
+    let close = |ours: Option<f64>, theirs: Option<f64>, unit: f64| {
+        assert_close(name, ours.unwrap() / unit, theirs.unwrap(), tolerance * theirs.unwrap().abs())
+    };
+    for (ours, theirs) in changed.fixed.iter().zip(&original.fixed).skip(1) {
+        close(Some(ours.estimate), Some(theirs.estimate), scale);
+        close(ours.upper, theirs.upper, scale);
+        close(ours.df, theirs.df, 1.0);
+    }
+    for theirs in &original.random {
+        let ours = changed.variance(&theirs.group).unwrap();
+        close(Some(ours.variance), Some(theirs.variance), scale * scale);
+        close(ours.upper, theirs.upper, scale * scale);
+    }
+    let shift = (original.observations as f64 - 5.0) * scale.ln();
+    close(Some(changed.log_likelihood + shift), Some(original.log_likelihood), 1.0);
+}
+
+#[test]
+fn order_units_and_offsets_change_nothing() {
+    for rows in data_sets() {
+        let (text, mut random) = (formula(4, &TERMS), Random::new(2));
+        let (original, changed) = (fit(&rows, &text), |change: &dyn Fn(&mut Row)| {
+            let mut rows = rows.clone();
+            rows.iter_mut().for_each(change);
+            fit(&rows, &text)
+        });
+        let mut shuffled = rows.clone();
+        shuffled.sort_by_cached_key(|_| random.below(1 << 30));
+        assert_same("shuffled", &fit(&shuffled, &text), &original, 1.0, 1e-9);
+        assert_same("swapped", &fit(&rows, &formula(4, &["b", "a", "a:b"])), &original, 1.0, 1e-9);
+        for scale in [1e8, 1e-8] {
+            assert_same("rescaled", &changed(&|row| row.y *= scale), &original, scale, 1e-9);
+        }
+        // Adding 1e9 rounds each value to about 1e-7.
+        assert_same("shifted response", &changed(&|row| row.y += 1e9), &original, 1.0, 1e-6);
+        assert_same("shifted covariate", &changed(&|row| row.x[3] += 1e9), &original, 1.0, 1e-6);
+    }
+}
+
+#[test]
+fn a_slope_that_explains_nearly_everything_costs_no_accuracy() {
+    for mut rows in data_sets() {
+        let before = variances(&fit(&rows, &formula(4, &TERMS)));
+        rows.iter_mut().for_each(|row| row.y += 1e8 * row.x[3]);
+        for (ours, theirs) in variances(&fit(&rows, &formula(4, &TERMS))).into_iter().zip(before) {
+            assert_close("a variance", ours, theirs, 1e-6 * theirs);
+        }
+    }
+}
+
+#[test]
+fn covariates_are_placed_at_their_levels() {
+    for rows in data_sets() {
+        let levels = |text: &str| {
+            fit(&rows, text)
+                .results()
+                .fixed
+                .iter()
+                .map(|c| format!("{}@{}", c.term, c.varies_with.as_deref().unwrap_or("")))
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(levels(&formula(4, &TERMS)), ["(Intercept)@", "xa@a", "xb@b", "xab@a:b", "xw@within"]);
+        assert_eq!(
+            levels("y ~ decompose(xw) + (1|a*b)")[1..],
+            ["xw[a]@a", "xw[b]@b", "xw[a:b]@a:b", "xw[within]@within"]
+        );
+    }
+}
+
+#[test]
+fn decompose_equals_columns_made_by_hand() {
+    for rows in data_sets() {
+        let mean = |row: &Row, term: &str| {
+            let members: Vec<f64> =
+                rows.iter().filter(|other| other.level(term) == row.level(term)).map(|other| other.x[3]).collect();
+            members.iter().sum::<f64>() / members.len() as f64
+        };
+        let split = |row: &Row| {
+            let [all, a, b, cell] = ["", "a", "b", "a:b"].map(|term| mean(row, term));
+            Row { x: [a - all, b - all, cell - a - b + all, row.x[3] - cell], ..row.clone() }
+        };
+        let by_hand: Vec<Row> = rows.iter().map(split).collect();
+        let (ours, theirs) = (
+            fit(&rows, "y ~ decompose(xw) + (1|a*b)"),
+            fit_by(&by_hand, &formula(4, &TERMS), Method::Reml, Intervals::Adjusted),
+        );
+        assert_same("decomposed", &ours, &theirs, 1.0, 1e-8);
+        let predict =
+            |fit: &Fit, rows: &[Row]| fit.model().unwrap().predict(&crate::data::table(rows), 0.9).unwrap().upper;
+        predict(&ours, &rows)
+            .into_iter()
+            .zip(predict(&theirs, &by_hand))
+            .for_each(|(a, b)| assert_close("a prediction", a, b, 1e-8));
+    }
+}

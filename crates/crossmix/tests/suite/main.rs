@@ -1,0 +1,16 @@
+//! The library, through its public interface, against computations from the definitions.
+
+mod asymptotic;
+mod data;
+mod dense;
+mod exactness;
+mod influence;
+mod intervals;
+mod invariance;
+mod questions;
+mod surface;
+
+#[track_caller]
+fn assert_close(what: impl std::fmt::Display, ours: f64, theirs: f64, allowed: f64) {
+    assert!((ours - theirs).abs() <= allowed, "{what}: {ours} is not {theirs} to within {allowed:e}");
+}

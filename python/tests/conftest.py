@@ -1,0 +1,39 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+DESIGN = ROOT / "crates/crossmix-cli/tests/expected/design.csv"
+FORMULA = "y ~ poly(x, 2) + z + f + factor(k) + (1|a) + (1|b) + (1|a:b)"
+
+
+def command(*arguments):
+    """What the installed `crossmix` command prints."""
+    program = Path(sys.executable).with_name("crossmix")
+    return subprocess.run([program, *arguments], check=True, capture_output=True, text=True).stdout
+
+
+def command_json(*arguments):
+    return json.loads(command(*arguments, "--json"))
+
+
+def assert_alike(ours, theirs, place="result"):
+    if isinstance(theirs, dict):
+        assert ours.keys() == theirs.keys(), place
+        for key in theirs.keys() - {"iterations"}:
+            assert_alike(ours[key], theirs[key], f"{place}.{key}")
+    elif isinstance(theirs, list):
+        for a, b in zip(ours, theirs, strict=True):
+            assert_alike(a, b, place)
+    else:
+        assert ours == (pytest.approx(theirs, rel=1e-9, abs=1e-11) if isinstance(theirs, float) else theirs), place
+
+
+@pytest.fixture
+def frame():
+    import pandas as pd
+
+    return pd.read_csv(DESIGN)

@@ -1,0 +1,135 @@
+"""The package's own behaviour: names, saving, errors, interruption, and the docs' examples."""
+
+import inspect
+import os
+import pickle
+import re
+import shutil
+import signal
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import DESIGN, FORMULA, ROOT, command, command_json
+
+import crossmix
+
+
+def test_the_public_names_are_as_released():
+    def public(owner):
+        return " ".join(name for name in dir(owner) if not name.startswith("_"))
+
+    def parameters(function):
+        return " ".join(inspect.signature(function).parameters)
+
+    assert public(crossmix) == "Answer CrossmixError CrossmixWarning Fit compare fit gauge load plan reliability simulate study"
+    assert public(crossmix.Fit) == (
+        "covariance effects fitted fixed influence plan predict random reliability report residuals save tests to_dict"
+    )
+    assert public(crossmix.Answer) == "table to_dict"
+    assert parameters(crossmix.fit) == "data formula method intervals level threads stream reading"
+    assert parameters(crossmix.Fit.plan) == "self reliability object consistency width parameter cost fixed most"
+    assert parameters(crossmix.simulate) == "rows columns replicates seed variances slopes law missing_cells"
+
+
+def test_save_load_and_pickle(frame, tmp_path):
+    frame.index += 100
+    fit = crossmix.fit(frame, FORMULA)
+    fit.save(tmp_path / "model.json")
+    loaded, unpickled = crossmix.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(fit))))
+    for other in (loaded, unpickled):
+        assert other.to_dict() == fit.to_dict() and repr(other) == repr(fit)
+        pd.testing.assert_frame_equal(other.predict(frame), fit.predict())
+        pd.testing.assert_frame_equal(other.effects(), fit.effects())
+    pd.testing.assert_series_equal(unpickled.residuals(), fit.residuals())
+    pd.testing.assert_frame_equal(unpickled.influence("a:b"), fit.influence("a:b"))
+    with pytest.raises(crossmix.CrossmixError, match="holds no rows"):
+        loaded.residuals()
+    assert command("predict", tmp_path / "model.json", DESIGN).splitlines()[1].startswith(repr(float(fit.fitted()[100])))
+
+
+def test_a_version_one_pickle_still_opens(frame):
+    old = pickle.loads((ROOT / "python/tests/fit-v1.pickle").read_bytes())
+    new = crossmix.fit(frame, old.formula)
+    np.testing.assert_allclose(old.residuals(), new.residuals(), atol=1e-7)
+    np.testing.assert_allclose(old.influence("a")["x"], new.influence("a")["x"], atol=1e-7)
+
+
+def test_the_other_commands_equal_the_command_line(frame, tmp_path):
+    smaller, gauge = "y ~ x + (1|a)", ROOT / "examples/gauge.csv"
+    command("fit", DESIGN, FORMULA, "--save", tmp_path / "model.json")
+    for answer, arguments in (
+        (crossmix.compare(frame, smaller, FORMULA), ("compare", DESIGN, smaller, FORMULA)),
+        (crossmix.study(rows=5, law="t", datasets=5), ("study", "--rows=5", "--law=t", "--datasets=5")),
+        (
+            crossmix.reliability(frame, FORMULA, "a", sizes={"b": range(2, 4), "replicates": 1}),
+            ("reliability", DESIGN, FORMULA, "--object=a", "--sizes=b=2,3,replicates=1"),
+        ),
+        (
+            crossmix.gauge(pd.read_csv(gauge), "part", "operator", "width", tolerance=0.5),
+            ("gauge", gauge, "--part=part", "--operator=operator", "--measurement=width", "--tolerance=0.5"),
+        ),
+        (
+            crossmix.plan(tmp_path / "model.json", width=0.3, parameter="z", cost={"a": 5}),
+            ("plan", tmp_path / "model.json", "--width=0.3", "--parameter=z", "--cost=a=5"),
+        ),
+    ):
+        assert answer.to_dict() == command_json(*arguments)
+        assert repr(answer).startswith(command(*arguments).rstrip())
+        assert len(answer.table) > 1
+    assert crossmix.simulate(3, 4, 2, seed=9).to_csv(index=False) == command(
+        "simulate", "--rows=3", "--columns=4", "--replicates=2", "--seed=9"
+    )
+    crossmix.fit(frame, FORMULA).report(tmp_path / "ours.html")
+    command("fit", DESIGN, FORMULA, "--report", tmp_path / "theirs.html")
+    assert (tmp_path / "ours.html").read_text() == (tmp_path / "theirs.html").read_text()
+
+
+def test_errors_are_exceptions_and_diagnostics_are_warnings(frame):
+    stray = frame.assign(x=frame.x.astype(object).where(frame.index != 7, "oops"))
+    for data, formula, options, kind, words in (
+        (frame, "y ~ (1|aa)", {}, "data", "Did you mean `a`"),
+        (frame, "y ~ (x|a)", {}, "formula", "random slopes"),
+        (frame, FORMULA, {"method": "gee"}, "usage", "reml, ml"),
+        (frame, FORMULA, {"level": 95}, "usage", "between 0 and 1"),
+        (frame, FORMULA, {"family": "binomial"}, "model", "non-Gaussian"),
+        (frame[:0], "y ~ (1|a)", {}, "data", "no rows"),
+        (stray, "y ~ x + (1|a)", {}, "data", "`oops`"),
+        (stray, "x ~ (1|a)", {}, "data", "row 8 has `oops`"),
+        (frame.assign(y=np.inf), "y ~ (1|a)", {}, "data", "infinite"),
+        ({"y": [1.0, 2.0], "a": ["u"]}, "y ~ (1|a)", {}, "data", "1 values"),
+        (pd.concat([frame, frame.y], axis=1), "y ~ (1|a)", {}, "data", "appears twice"),
+    ):
+        with pytest.raises(crossmix.CrossmixError, match=words) as caught:
+            crossmix.fit(data, formula, **options)
+        assert pickle.loads(pickle.dumps(caught.value)).kind == kind
+    with pytest.raises(TypeError, match="expected a data frame"):
+        crossmix.fit(3, FORMULA)
+    with pytest.raises(FileNotFoundError):
+        crossmix.fit("nowhere.csv", FORMULA)
+    with pytest.warns(crossmix.CrossmixWarning) as warned:
+        crossmix.fit(frame, FORMULA)
+    assert (warned[0].message.code, warned[0].filename) == ("dropped_rows", __file__)
+
+
+def test_the_notebook_display_keeps_text_as_text(frame):
+    shown = crossmix.fit(frame.assign(g=frame.g.replace("yes", "z<b>&")), "y ~ g + (1|a)")._repr_html_()
+    assert "gz&lt;b&gt;&amp;" in shown and "<b>" not in shown
+
+
+def test_long_work_releases_the_gil_and_stops_on_an_interrupt():
+    # The timer can fire only if the GIL is free, and the study would run for hours.
+    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        crossmix.study(paper=True, datasets=1_000_000)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_docs_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        exec(block, names)
+    assert names["fit"].converged

@@ -1,0 +1,66 @@
+"""A real Spark, with two executor processes on the loopback address."""
+
+import os
+import sys
+
+import pyspark
+import pytest
+from conftest import assert_alike
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as sql
+
+import crossmix
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    os.environ.update(
+        SPARK_LOCAL_IP="127.0.0.1",
+        SPARK_LOCAL_HOSTNAME="localhost",
+        SPARK_HOME=os.path.dirname(pyspark.__file__),
+        SPARK_SCALA_VERSION="2.13",
+        SPARK_LOCAL_DIRS=str(tmp_path_factory.mktemp("spark")),
+        PYSPARK_PYTHON=sys.executable,
+    )
+    settings = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.task.maxFailures": "2",
+        "spark.scheduler.minRegisteredResourcesRatio": "1",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "40",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+    }
+    session = SparkSession.builder.master("local-cluster[2,1,1024]").config(map=settings).getOrCreate()
+    yield session
+    session.stop()
+
+
+def test_spark_agrees_with_one_machine(spark, tmp_path):
+    local = crossmix.simulate(12, 10, 3, missing_cells=0.2).sample(frac=1, random_state=1)
+    local["part"] = [i % 4 for i in range(len(local))]
+    local["kind"] = ["rare" if part == 3 and i % 3 == 0 else "uv"[i % 5 % 2] for i, part in enumerate(local.part)]
+    local.loc[local.a == "a01", "part"] = 3
+    local.loc[local.index[5], "y"] = None
+    failed = str(tmp_path / "failed once")
+
+    def fail_once(batches):
+        for batch in batches:
+            if 2 in batch["part"].to_pylist() and not os.path.exists(failed):
+                open(failed, "w").close()
+                raise RuntimeError("this task fails once")
+            yield batch
+
+    remote = spark.createDataFrame(local).repartition(7, "part")
+    sizes = remote.groupBy(sql.spark_partition_id()).count().collect()
+    assert 1 < len(sizes) < 7, "some partitions are empty"
+    assert spark.sparkContext._jsc.sc().getExecutorMemoryStatus().size() == 3, "the driver and two executors"
+
+    formula = "y ~ decompose(x) + scale(abs(x)) + my.kind + (1|a*b)"
+    flaky = remote.mapInArrow(fail_once, remote.schema).withColumnRenamed("kind", "my.kind")
+    fit, expected = crossmix.fit(flaky, formula), crossmix.fit(local.rename(columns={"kind": "my.kind"}), formula)
+    assert os.path.exists(failed)
+    assert_alike(fit.to_dict(), expected.to_dict())
+    assert_alike(fit.influence("a").to_dict("list"), expected.influence("a").to_dict("list"))
+    with pytest.raises(crossmix.CrossmixError, match=r"in one partition.*log\(x\)"):
+        crossmix.fit(remote, "y ~ log(x) + (1|a)")

@@ -1,0 +1,38 @@
+\name{coming-from-lme4}
+\alias{coming-from-lme4}
+\title{Coming from lme4}
+\description{
+Change \code{lmer(} to \code{crossmix(}. The estimates are the same, and the methods return the same shapes, whether
+lme4 or nlme is attached or not.
+}
+\section{What differs}{
+\itemize{
+\item \code{confint} gives the fit's own intervals, by default the adjusted ones, which allow for heavy tails.
+\code{method = "profile"} gives lme4's.
+\item \code{summary}, \code{anova} and emmeans use Satterthwaite's degrees of freedom, as with lmerTest loaded.
+\item In \code{a + a:b}, the test of \code{a} averages over the levels of \code{b}, as \code{aov} does. lmerTest 3.1
+tests it at the first level of \code{b}. Where empty cells leave that average undefined, the test is \code{NA}.
+\item When \code{anova} compares fits that differ by one variance, its p-value is from the boundary mixture, and so is
+half of lme4's. Fits that are not nested get no p-value.
+\item A variance of zero is exactly zero. There is nothing to tune: \code{control}, \code{start} and \code{verbose} are
+ignored, and a sound fit gives no convergence warning.
+\item A random term that the fixed terms absorb, or that groups the rows as another does, is an error.
+\item \code{vcov} is a plain matrix, \code{plot} uses base graphics, and \code{deviance} of a REML fit is the REML criterion.
+\item A fit is an S3 object, not a \code{merMod}.
+}
+}
+\section{What is missing}{
+\itemize{
+\item Random slopes, non-Gaussian responses (\code{glmer}), and \code{weights}.
+\item \code{getME}, \code{isSingular} (see \code{as.list(fit)$random$boundary}), \code{refit}, \code{bootMer},
+\code{drop1}, \code{hatvalues}, and formulas in \code{plot}.
+\item Kenward-Roger degrees of freedom, and tests of types I and II.
+\item \code{model.matrix} and emmeans for a formula with \code{decompose}.
+}
+}
+\examples{
+fit <- crossmix(score ~ 1 + (1 | Worker) + (1 | Machine), nlme::Machines)
+VarCorr(fit)
+ranef(fit)$Worker
+confint(fit, method = "profile")
+}

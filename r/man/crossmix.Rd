@@ -1,0 +1,40 @@
+\name{crossmix}
+\alias{crossmix}
+\title{Fit a Linear Mixed Model with Crossed Random Effects}
+\description{
+Fits a linear mixed model with random intercepts, exactly, by REML or ML. It is called as \code{lme4::lmer} is;
+see \link{coming-from-lme4}.
+}
+\usage{
+crossmix(formula, data = NULL, REML = TRUE, intervals = "adjusted", level = 0.95,
+         subset, na.action, offset, contrasts = NULL, ...)
+}
+\arguments{
+\item{formula}{A formula, or its text, such as \code{y ~ x + (1 | a) + (1 | b) + (1 | a:b)}. The fixed part may hold
+anything that \code{\link{model.matrix}} can build, and \code{decompose(x)}, which gives \code{x} a slope at each
+level of the design. Random terms are intercepts, crossed or nested.}
+\item{data}{A data frame.}
+\item{REML}{\code{TRUE} for restricted maximum likelihood, \code{FALSE} for maximum likelihood.}
+\item{intervals}{\code{"adjusted"}, which allow for heavy tails; \code{"normal"}; \code{"profile"}; or, for balanced
+data, the \code{"asymptotic"} ones of Lyu, Sisson and Welsh (2024).}
+\item{level}{The confidence level.}
+\item{subset, na.action, offset, contrasts}{As for \code{\link{lm}}.}
+\item{\dots}{lme4's \code{control}, \code{start} and \code{verbose}, which are ignored.}
+}
+\details{
+The option \code{crossmix.threads} sets the number of threads; by default there is one for each core. No result
+depends on it. An error has the class \code{crossmix_error}, and a message or warning the class
+\code{crossmix_diagnostic}.
+}
+\value{
+An object of class \code{crossmix}, for the methods in \link{crossmix-methods}. It holds only plain R values, so it
+survives \code{\link{saveRDS}}. Its fields are not part of the interface.
+}
+\references{
+Lyu, Z., Sisson, S. A. and Welsh, A. H. (2024). Increasing dimension asymptotics for two-way crossed mixed effect
+models. arXiv:2401.06446.
+}
+\examples{
+fit <- crossmix(score ~ Machine + (1 | Worker) + (1 | Worker:Machine), nlme::Machines)
+summary(fit)
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(crossmix)
+
+test_check("crossmix")

@@ -1,0 +1,20 @@
+# Lints all the R code, and runs the R examples in the docs. Needs the crossmix package installed.
+
+files <- list.files(c("r", "scripts", "benchmarks", "examples", "crates"), "\\.R$", recursive = TRUE, full.names = TRUE)
+lints <- unlist(lapply(grep("^r/src/", files, invert = TRUE, value = TRUE), lintr::lint), recursive = FALSE)
+for (lint in lints) print(lint)
+
+pages <- normalizePath(c("README.md", list.files("docs", "\\.md$", full.names = TRUE)))
+invisible(file.copy("examples", tempdir(), recursive = TRUE))
+setwd(tempdir())
+for (page in pages) {
+  lines <- readLines(page)
+  fences <- matrix(grep("^```", lines), nrow = 2)
+  session <- new.env()
+  for (block in which(lines[fences[1, ]] == "```r")) {
+    code <- parse(text = lines[(fences[1, block] + 1):(fences[2, block] - 1)])
+    invisible(capture.output(source(exprs = code, local = session, print.eval = TRUE)))
+    cat("ran the R example at", paste0(basename(page), ":", fences[1, block]), "\n")
+  }
+}
+quit(status = length(lints) > 0)
