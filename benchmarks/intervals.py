@@ -12,9 +12,9 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
-from measure import ROOT, print_table
 
 import crossmix
+from measure import ROOT, print_table
 
 SIZES = [(g, h, m) for m in (10, 30) for h in (10, 50) for g in (10, 50)]
 # The coverage printed in the paper's Tables 1 and 2, in hundredths and in the order of SIZES.
@@ -67,7 +67,9 @@ def paper() -> None:
         headings = ["g × h × m", *("×".join(map(str, size)) for size in SIZES)]
         print_table(f"{law} laws: printed / asymptotic / adjusted, in percent.", headings, rows)
     theirs = 4 * 1000 * sum(lme4("time", *size) for size in SIZES)
-    print(f"\nThe study took {seconds:.1f} s; lme4's fits would take {theirs / 3600:.1f} hours, {theirs / seconds:.0f} times as long.")
+    print(
+        f"\nThe study took {seconds:.1f} s; lme4's fits would take {theirs / 3600:.1f} hours, {theirs / seconds:.0f} times as long."
+    )
 
 
 def laws() -> None:
@@ -81,7 +83,11 @@ def laws() -> None:
                 kinds: Any = ["normal", "adjusted"] if missing else ["normal", "adjusted", "asymptotic"]
                 found += crossmix.study(datasets=4000, intervals=kinds, **design).results  # type: ignore[arg-type]
             of_kind = {kind: [r for r in found if r["intervals"] == kind] for kind in kinds}
-            row += [f"{min(r['coverage'] for r in of_kind[k]):.3f}" for k in ("asymptotic", "normal", "adjusted") if k in kinds]
+            row += [
+                f"{min(r['coverage'] for r in of_kind[k]):.3f}"
+                for k in ("asymptotic", "normal", "adjusted")
+                if k in kinds
+            ]
             if law == "normal":
                 pairs = zip(of_kind["adjusted"], of_kind["normal"], strict=True)
                 longest = max(longest, *(ours["median_length"] / theirs["median_length"] for ours, theirs in pairs))
@@ -114,9 +120,13 @@ def ratios() -> None:
                 row = [" × ".join(map(str, size)), ", ".join(f"{variance:g}" for variance in variances)]
                 for law in ("normal", "t"):
                     settings = [(size, law, variances, seed) for seed in range(1000)]
-                    row += [f"{share:.3f}" for share in np.mean(list(pool.map(ratios_covered, settings, chunksize=50)), 0)]
+                    row += [
+                        f"{share:.3f}" for share in np.mean(list(pool.map(ratios_covered, settings, chunksize=50)), 0)
+                    ]
                 rows.append(row)
-    measures = [f"{name}, {law}" for law in ("normal", "t(5)") for name in ("agreement", "averaged", "% study variation")]
+    measures = [
+        f"{name}, {law}" for law in ("normal", "t(5)") for name in ("agreement", "averaged", "% study variation")
+    ]
     print_table("Coverage of the intervals for ratios.", ["design", "variances", *measures], rows)
 
 

@@ -17,7 +17,9 @@ DENSE = {"InstEval": 1128, "ratings-1m": 3706}
 
 
 def peer(name: str, workload: Workload, limit: float, in_r: bool = False) -> Measured | str:
-    script = ["Rscript", ROOT / "benchmarks/peers/peers.R"] if in_r else [sys.executable, ROOT / "benchmarks/peers/peers.py"]
+    script = (
+        ["Rscript", ROOT / "benchmarks/peers/peers.R"] if in_r else [sys.executable, ROOT / "benchmarks/peers/peers.py"]
+    )
     result = capped([*map(str, script), name, workload.file(), workload.formula], limit)
     if isinstance(result, Measured):
         result.seconds = result.printed["read"] + result.printed["fit"]
@@ -68,7 +70,9 @@ def against_limits(workload: Workload, ours: Measured) -> list[list[str]]:
             ["balanced-10m: `--stream`", f"{streamed.seconds:.2f} s, {streamed.megabytes:.0f} MB"],
         ]
     if workload.name in ("balanced-1m", "covariates-30"):
-        vector, scalar = (min(fit(**chosen).printed["seconds"]["fit"] for _ in range(3)) for chosen in ({}, {"CROSSMIX_SCALAR": "1"}))
+        vector, scalar = (
+            min(fit(**chosen).printed["seconds"]["fit"] for _ in range(3)) for chosen in ({}, {"CROSSMIX_SCALAR": "1"})
+        )
         return [[f"{workload.name}: summary and fit, vector kernels against scalar", f"{scalar / vector:.2f}×"]]
     return []
 

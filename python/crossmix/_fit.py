@@ -168,7 +168,9 @@ class Fit(Printed):
             rows = open_rows(data, model.uses(to_json(**request)), reading, stream=False)
         elif rows.path is not None:
             rows = open_rows(rows.path, _native.uses([self.formula]), rows.reading, stream=False)
-        values = zip([first, "std_error", "lower", "upper"], model.predict(rows.native, to_json(**request)), strict=True)
+        values = zip(
+            [first, "std_error", "lower", "upper"], model.predict(rows.native, to_json(**request)), strict=True
+        )
         columns = {name: np.frombuffer(column).copy() for name, column in values if name == first or "level" in request}
         return _frames.frame(rows.kind, columns, rows.index)
 

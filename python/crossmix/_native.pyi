@@ -14,7 +14,9 @@ class Data:
     @staticmethod
     def from_path(path: _Path, uses: str, options: str, stream: bool | None, threads: int | None) -> Data: ...
     @staticmethod
-    def from_batches(uses: str, columns: Sequence[object], reduce: Callable[[bytes], bytes], rereadable: bool) -> Data: ...
+    def from_batches(
+        uses: str, columns: Sequence[object], reduce: Callable[[bytes], bytes], rereadable: bool
+    ) -> Data: ...
 
 @final
 class Reducer:

@@ -80,7 +80,9 @@ def reduce_batches(question: bytes, batches: Iterable[Any], uses: str, threads: 
     return reducer.finish()
 
 
-def _open_batches(batches: Callable[[], Iterable[Any]], rereadable: bool, uses: str, threads: int | None) -> _native.Data:
+def _open_batches(
+    batches: Callable[[], Iterable[Any]], rereadable: bool, uses: str, threads: int | None
+) -> _native.Data:
     started = iter(batches())
     first = next(started, None)
     if first is None:

@@ -38,7 +38,9 @@ def open_spark(frame: Any, uses: str) -> _native.Data:
                 answer, fault = reduce_batches(question, named, uses, threads=1), None
             except CrossmixError as error:
                 answer, fault = None, f"in one partition, {error}"
-            yield pa.record_batch([pa.array([answer], pa.binary()), pa.array([fault], pa.string())], ["answer", "fault"])
+            yield pa.record_batch(
+                [pa.array([answer], pa.binary()), pa.array([fault], pa.string())], ["answer", "fault"]
+            )
 
         outcomes = selected.mapInArrow(summarise, "answer binary, fault string").rdd.map(tuple)
         answer, fault = outcomes.treeAggregate((None, None), _merge, _merge, depth=3)

@@ -23,7 +23,10 @@ def test_the_public_names_are_as_released():
     def parameters(function):
         return " ".join(inspect.signature(function).parameters)
 
-    assert public(crossmix) == "Answer CrossmixError CrossmixWarning Fit compare fit gauge load plan reliability simulate study"
+    assert (
+        public(crossmix)
+        == "Answer CrossmixError CrossmixWarning Fit compare fit gauge load plan reliability simulate study"
+    )
     assert public(crossmix.Fit) == (
         "covariance effects fitted fixed influence plan predict random reliability report residuals save tests to_dict"
     )
@@ -37,7 +40,10 @@ def test_save_load_and_pickle(frame, tmp_path):
     frame.index += 100
     fit = crossmix.fit(frame, FORMULA)
     fit.save(tmp_path / "model.json")
-    loaded, unpickled = crossmix.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(fit))))
+    loaded, unpickled = (
+        crossmix.load(tmp_path / "model.json"),
+        pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(fit)))),
+    )
     for other in (loaded, unpickled):
         assert other.to_dict() == fit.to_dict() and repr(other) == repr(fit)
         pd.testing.assert_frame_equal(other.predict(frame), fit.predict())
@@ -46,7 +52,9 @@ def test_save_load_and_pickle(frame, tmp_path):
     pd.testing.assert_frame_equal(unpickled.influence("a:b"), fit.influence("a:b"))
     with pytest.raises(crossmix.CrossmixError, match="holds no rows"):
         loaded.residuals()
-    assert command("predict", tmp_path / "model.json", DESIGN).splitlines()[1].startswith(repr(float(fit.fitted()[100])))
+    assert (
+        command("predict", tmp_path / "model.json", DESIGN).splitlines()[1].startswith(repr(float(fit.fitted()[100])))
+    )
 
 
 def test_a_version_one_pickle_still_opens(frame):

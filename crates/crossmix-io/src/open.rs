@@ -107,7 +107,10 @@ pub(crate) fn open(path: &Path, wanted: &[String], options: &ReadOptions, log: &
         }
         [b'P', b'A', b'R', b'1', ..0x20, ..] => parquet::open(bytes::Bytes::from(whole(bytes)?), options, log),
         [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] | [0xFD, b'7', b'z', ..] | [0x28, 0xB5, 0x2F, 0xFD, ..] => {
-            fail!(Data, "the file is compressed in a form other than gzip; unpack it, or pipe it to standard input")
+            fail!(
+                Data,
+                "the file is compressed in a form other than gzip; unpack it, or if it holds R data, write that as CSV"
+            )
         }
         [b'R', b'D', b'X', _, b'\n', ..] | [b'X', b'\n', 0, 0, ..] => {
             fail!(Data, "this is an R data file; load it in R and use the R package, or write it as CSV")

@@ -108,15 +108,21 @@ impl Grid {
             Some(columns) => !columns.contains(&0),
             None => first_column_is_labels(reader)?,
         };
-        let all = || {
-            (usize::from(labelled)..header.len()).filter(|&column| {
-                !header[column].is_empty()
-                    || reader.holds_numbers(column)
-                        && reader.first_values(column).iter().any(|v| !v.is_empty())
-                        && column > 0
-            })
+        // Empty columns, and remarks with no number among them, are not part of the grid.
+        let has_responses = |&column: &usize| match reader.first_values(column) {
+            values if values.is_empty() => reader.holds_numbers(column),
+            values => {
+                values.iter().any(|value| value.starts_with(|c: char| c.is_ascii_digit()))
+                    || (reader.holds_numbers(column) && !header[column].is_empty())
+            }
         };
-        let columns = picked.clone().unwrap_or_else(|| all().filter(is_free).collect());
+        let all = || {
+            (usize::from(labelled || header[0].is_empty())..header.len())
+                .filter(is_free)
+                .filter(has_responses)
+                .collect()
+        };
+        let columns = picked.clone().unwrap_or_else(all);
         check(reader, &columns, picked.is_some())?;
         if let Some(&column) = columns.iter().find(|column| !is_free(column)) {
             fail!(Usage, "column `{}` is in the formula, so it cannot also be in --wide-columns", header[column]);
@@ -216,7 +222,7 @@ fn check(reader: &dyn Reader, columns: &[usize], picked: bool) -> Result<()> {
             () if heading.is_empty() => "has no heading",
             () if !seen.insert(heading) => "appears twice",
             () if picked => continue,
-            () if !reader.holds_numbers(column) => "holds text",
+            () if !reader.holds_numbers(column) => "holds more text than numbers",
             () if is_summary(heading) => "looks like a summary of the others",
             () if heading.contains(['.', ',']) && heading.replace(',', ".").parse::<f64>().is_ok() => {
                 "looks like data, as if the header were missing"

@@ -80,7 +80,8 @@ pub(crate) fn maximise(engine: &dyn Engine, groups: &Groups, criterion: &Criteri
     for weak in weak {
         starts.push(with(&|k| (k == weak).then_some(if top[k] > 0.0 { 0.0 } else { large })));
     }
-    let margin = if engine.is_quick() { 1e-7 } else { 1e-4 };
+    // Heights within this of each other are those of one maximum, seen through rounding or the last step.
+    let margin = if engine.is_quick() { 1e-7 } else { 1e-4 + 2e-9 * best.point.log_likelihood.abs() };
     for start in starts {
         if let Some(point) = engine.evaluate(&start, criterion)? {
             let other = Climb {
@@ -92,7 +93,13 @@ pub(crate) fn maximise(engine: &dyn Engine, groups: &Groups, criterion: &Criteri
                 known: Some(&top),
             }
             .from(point)?;
-            if other.point.log_likelihood > best.point.log_likelihood + margin || (other.converged && !best.converged) {
+            let rise = other.point.log_likelihood - best.point.log_likelihood;
+            let needed = match (best.converged, other.converged) {
+                (true, false) => margin + 0.01,
+                (false, true) => -margin - 0.01,
+                _ => margin,
+            };
+            if rise > needed {
                 best = other;
             }
         }
@@ -193,7 +200,7 @@ impl Climb<'_> {
             (0..self.levels.len()).filter(is_noise).map(scaled).sum::<f64>(),
             (0..self.levels.len()).map(scaled).sum::<f64>(),
         );
-        if point.expected.is_some() { 0.0 } else { 2.0 * f64::EPSILON * all / noise }
+        if point.expected.is_some() { 0.0 } else { 0.2 * f64::EPSILON * all / noise }
     }
 
     /// How far each variance may fall in one step. The residual variance must stay positive.

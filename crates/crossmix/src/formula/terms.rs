@@ -141,7 +141,7 @@ impl Reader<'_> {
                 // lme4 names the inner term of (1|a/b) "b:a".
                 let outer = everything(&left);
                 let inner = if self.grouping {
-                    interact(&right, &[self.finest(&left)].to_vec())?
+                    interact(&right, &everything(&left.iter().rev().cloned().collect()))?
                 } else {
                     interact(&outer, &right)?
                 };
@@ -149,10 +149,6 @@ impl Reader<'_> {
             }
             _ => interact(&left, &everything(&right)),
         }
-    }
-
-    fn finest(&self, terms: &Terms) -> Vec<usize> {
-        terms.iter().rev().fold(Vec::new(), |all, term| joined(&all, term))
     }
 
     fn random(&mut self, whole: &Node, left: &Node, more: &[(&str, Node)]) -> Result<()> {

@@ -138,6 +138,9 @@ impl Chart {
     /// Shades the square around a pair of levels.
     pub fn shade(&mut self, x: f64, y: f64, strength: f64) {
         let ((left, top), (right, bottom)) = (self.at(x - 0.5, y - 0.5), self.at(x + 0.5, y + 0.5));
+        // Squares that are large enough get a gap between them.
+        let gap = f64::from((right - left).min(bottom - top) > 6.0);
+        let (right, bottom) = (right - gap, bottom - gap);
         let (width, height, opacity) = (rounded(right - left), rounded(bottom - top), format!("{strength:.2}"));
         let attributes: [(_, &dyn std::fmt::Display); 6] = [
             ("class", &"cell"),

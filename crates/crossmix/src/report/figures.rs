@@ -4,7 +4,7 @@ use super::chart::{Axis, Chart};
 use super::html::Html;
 use crate::numeric::normal_quantile;
 use crate::problem::{Groups, Partition};
-use crate::source::{Sample, SampledRow};
+use crate::source::Sample;
 use crate::text::count;
 
 /// The most levels that are named on an axis.
@@ -16,10 +16,14 @@ pub(super) type Ranged = (String, [f64; 3]);
 
 pub(super) fn intervals(heading: &str, caption: &str, axis: &str, items: &[Ranged]) -> Html {
     let shown = &items[..items.len().min(NAMED)];
-    let x = Axis::holding(axis, shown.iter().flat_map(|item| item.1).chain([0.0]));
+    // Zero is shown, unless it is so far away that a lone interval would shrink to a dot.
+    let zero = !matches!(shown, [(_, [estimate, lower, upper])] if estimate.abs() > 20.0 * (upper - lower));
+    let x = Axis::holding(axis, shown.iter().flat_map(|item| item.1).chain(zero.then_some(0.0)));
     let mut chart =
         Chart::new(x, Axis::levels("", shown.len(), NAMED, |i| shown[i].0.clone()), 24.0 + 15.0 * shown.len() as f64);
-    chart.line("guide", (0.0, -0.5), (0.0, shown.len() as f64 - 0.5));
+    if zero {
+        chart.line("guide", (0.0, -0.5), (0.0, shown.len() as f64 - 0.5));
+    }
     for (i, (_, [estimate, lower, upper])) in shown.iter().enumerate() {
         chart.line("range", (*lower, i as f64), (*upper, i as f64));
         chart.dot("dot", *estimate, i as f64, 3.5);
@@ -83,26 +87,26 @@ pub(super) fn quantiles(name: &str, mut values: Vec<f64>) -> Html {
     chart.figure(&format!("Q-Q plot of {name}"), "Normal values lie near the line.")
 }
 
-fn sampled(sample: &Sample, observations: f64) -> (Vec<&SampledRow>, &'static str) {
-    match sample.typical.len() as f64 >= observations {
-        true => (sample.typical.iter().collect(), ""),
-        false => (
-            sample.typical.iter().chain(&sample.extreme).collect(),
-            " A random sample of the rows is drawn, with the largest residuals.",
-        ),
-    }
+fn is_whole(sample: &Sample, observations: f64) -> bool {
+    sample.typical.len() as f64 >= observations
 }
 
 pub(super) fn residuals(sample: &Sample, observations: f64, fit_title: &str) -> Html {
-    let (rows, note) = sampled(sample, observations);
-    let fits = || rows.iter().map(|row| row.response - row.residual);
+    let (extreme, note) = match is_whole(sample, observations) {
+        true => (&[][..], ""),
+        false => {
+            (&sample.extreme[..], " Blue is a random sample of the rows, and orange the largest residuals of all.")
+        }
+    };
+    let rows = || sample.typical.iter().map(|row| ("faint", row)).chain(extreme.iter().map(|row| ("accent", row)));
+    let fits = || rows().map(|(_, row)| row.response - row.residual);
     let mut chart = Chart::new(
         Axis::holding(fit_title, fits()),
-        Axis::holding("residual", rows.iter().map(|row| row.residual)),
+        Axis::holding("residual", rows().map(|(_, row)| row.residual)),
         PLOT_HEIGHT,
     );
     chart.line("guide", (fits().fold(f64::INFINITY, f64::min), 0.0), (fits().fold(f64::NEG_INFINITY, f64::max), 0.0));
-    fits().zip(&rows).for_each(|(fit, row)| chart.dot("faint", fit, row.residual, 2.0));
+    fits().zip(rows()).for_each(|(fit, (class, row))| chart.dot(class, fit, row.residual, 2.0));
     chart.figure("Residuals against fits", &format!("Look for a curve, a fan or stray points.{note}"))
 }
 
@@ -113,7 +117,10 @@ pub(super) fn measurements(
     cell_means: &[f64],
     response: &str,
 ) -> Html {
-    let (rows, note) = sampled(sample, groups.observations);
+    let (rows, note) = (
+        &sample.typical,
+        if is_whole(sample, groups.observations) { "" } else { " A random sample of the rows is drawn." },
+    );
     let (sums, sizes) =
         (by.totals(|cell| groups.counts[cell] * cell_means[cell]), by.totals(|cell| groups.counts[cell]));
     let means: Vec<(usize, f64)> = thinned(by.levels()).map(|level| (level, sums[level] / sizes[level])).collect();
@@ -129,9 +136,9 @@ pub(super) fn measurements(
             2.2,
         );
     }
-    means
-        .iter()
-        .for_each(|&(level, mean)| chart.dot("mean", level as f64, mean, if by.levels() <= NAMED { 3.5 } else { 1.8 }));
+    means.iter().for_each(|&(level, mean)| {
+        chart.dot("accent", level as f64, mean, if by.levels() <= NAMED { 3.5 } else { 1.8 })
+    });
     chart.figure(&format!("Measurements by {}", by.name), &format!("Orange marks each mean.{note}"))
 }
 

@@ -42,14 +42,19 @@ fn of_slopes(results: &Results) -> Option<String> {
                 if c.statistic.is_some_and(|t| t.abs() > 50.0) { resolved(v, c.std_error) } else { significant(v, 3) }
             })
         };
-        format!("{} is {} ({} to {})", c.term, show(Some(c.estimate)), show(c.lower), show(c.upper))
+        format!("{}, {} ({} to {})", c.term, show(Some(c.estimate)), show(c.lower), show(c.upper))
     };
     let named: Vec<String> = slopes.iter().filter(clear).take(4).map(spell).collect();
     match (slopes.len(), slopes.iter().filter(clear).count()) {
         (0, _) => None,
         (_, 0) => Some("No coefficient is clearly different from zero.".to_owned()),
         (all, some) => {
-            Some(format!("Coefficients clearly different from zero: {some} of {all}. That of {}.", named.join("; of ")))
+            let scope = if some > named.len() {
+                format!(" for {some} of the {all} coefficients, among them")
+            } else {
+                " for".to_owned()
+            };
+            Some(format!("The interval excludes zero{scope} {}.", named.join("; ")))
         }
     }
 }

@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use passes::Passes;
-pub(crate) use residuals::{PowerSums, Residuals, Sample, SampledRow};
+pub(crate) use residuals::{PowerSums, Residuals, Sample};
 use serde::{Deserialize, Serialize};
 pub(crate) use survey::{SeenLevels, Summarised};
 

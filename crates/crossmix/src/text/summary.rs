@@ -11,8 +11,8 @@ impl Results {
         let headings = ["<Group", "Levels", "Variance", "Lower", "Upper", "Std.Dev.", "Share", "Skewness", "Ex.kurt."];
         let row = |(k, v): (usize, &crate::Variance)| {
             let [lower, upper] = [v.lower, v.upper].map(|end| optional(end, number));
-            let [skewness, kurtosis] =
-                [v.skewness, v.excess_kurtosis].map(|moment| optional(moment, |m| format!("{m:.2}")));
+            let [skewness, kurtosis] = [v.skewness, v.excess_kurtosis]
+                .map(|moment| optional(moment, |m| format!("{:.2}", (m * 100.0).round() / 100.0 + 0.0)));
             let (levels, share) = (
                 self.groups.get(k).map_or(String::new(), |g| count(g.1)),
                 format!("{:.1}%", 100.0 * v.variance / total),

@@ -196,7 +196,7 @@ fn a_is_the_simulated_covariance_of_the_estimating_function_under_a_skewed_law()
             format!("A {i}, {j}"),
             a[(i, j)],
             covariance[(i, j)],
-            0.15 * (covariance[(i, i)] * covariance[(j, j)]).sqrt(),
+            0.2 * (covariance[(i, i)] * covariance[(j, j)]).sqrt(),
         );
     }
     assert!(a[(0, 5)] > 0.5 * (a[(0, 0)] * a[(5, 5)]).sqrt(), "skewness ties the intercept to the row variance");

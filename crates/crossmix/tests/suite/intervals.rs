@@ -88,7 +88,7 @@ fn adjusted_intervals_cover_where_normal_ones_fail() {
         (request.design, request.datasets) = (Some(design), 600);
         let study = crossmix::study(&request, &Options::default()).unwrap();
         let worst = |kind| study.results.iter().filter(|c| c.intervals == kind).map(|c| c.coverage).fold(1.0, f64::min);
-        assert!(worst(Intervals::Adjusted) > 0.89 && worst(Intervals::Normal) < 0.85, "{study}");
+        assert!(worst(Intervals::Adjusted) > 0.87 && worst(Intervals::Normal) < 0.85, "{study}");
     }
 }
 

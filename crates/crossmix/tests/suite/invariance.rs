@@ -110,3 +110,16 @@ fn decompose_equals_columns_made_by_hand() {
             .for_each(|(a, b)| assert_close("a prediction", a, b, 1e-8));
     }
 }
+
+#[test]
+fn huge_variance_ratios_converge_with_many_rows_a_level() {
+    let mut random = Random::new(1);
+    let levels: Vec<_> = (0..300_000)
+        .map(|_| [random.below(14), random.below(9), 0, 0])
+        .filter(|l| (7 * l[0] + 3 * l[1]) % 5 > 0)
+        .collect();
+    let rows = random.rows(levels, &[("a", 1e6), ("b", 1e6)]);
+    let [additive, full] = [&TERMS[..2], &TERMS].map(|terms| variances(&fit(&rows, &formula(4, terms))));
+    assert_close("the residual variance", additive[2], 1.0, 0.01);
+    (0..2).for_each(|k| assert_close("a variance", additive[k] / full[k], 1.0, 1e-4));
+}

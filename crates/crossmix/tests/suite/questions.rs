@@ -66,9 +66,9 @@ fn cullis_heritability_is_from_the_variances_of_differences() {
 #[test]
 fn the_gauge_table_follows_the_anova_and_owns_its_doubt() {
     let gauge = |parts_variance: f64, sizes: [usize; 3]| {
-        let mut random = Random::new(8);
+        let mut random = Random::new(1);
         let mut rows: Vec<Row> =
-            random.rows(grid(sizes[0], sizes[1], sizes[2]), &[("a", parts_variance), ("b", 3.0), ("a:b", 3.0)]);
+            random.rows(grid(sizes[0], sizes[1], sizes[2]), &[("a", parts_variance), ("b", 3.0), ("a:b", 1.0)]);
         rows.iter_mut().for_each(|row| row.y -= row.x.iter().sum::<f64>());
         let mut study = GaugeStudy::new("a", "b", "y");
         study.tolerance = Some(100.0);
@@ -77,9 +77,10 @@ fn the_gauge_table_follows_the_anova_and_owns_its_doubt() {
             parts(&rows.iter().map(|row| row.y).collect::<Vec<_>>(), sizes),
         )
     };
-    let (small, strata) = gauge(150.0, [10, 3, 3]);
+    let (small, strata) = gauge(120.0, [10, 3, 3]);
     let [p, o, po, e] = [0, 1, 2, 3].map(|s| 90.0 * moment(&strata[s], 2) / [9.0, 2.0, 18.0, 60.0][s]);
     let (part, reproducibility) = ((p - po) / 9.0, (o - po) / 30.0 + (po - e) / 3.0);
+    assert!(p > po && o > po && po > e, "the ANOVA estimates are REML's only when none is negative: {p} {o} {po} {e}");
     let total = part + reproducibility + e;
     for (ours, variance) in small.sources.iter().zip([e, reproducibility, reproducibility + e, part, total]) {
         assert_close(ours.source, ours.variance, variance, 1e-9);
