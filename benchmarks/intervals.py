@@ -44,7 +44,7 @@ VARIANCES = ("row", "column", "cell", "residual")
 
 
 def lme4(*arguments: object) -> Any:
-    command = ["Rscript", ROOT / "benchmarks/peers/simulation.R", *map(str, arguments)]
+    command = ["Rscript", "benchmarks/peers/simulation.R", *map(str, arguments)]
     return json.loads(subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout)
 
 
@@ -67,9 +67,7 @@ def paper() -> None:
         headings = ["g × h × m", *("×".join(map(str, size)) for size in SIZES)]
         print_table(f"{law} laws: printed / asymptotic / adjusted, in percent.", headings, rows)
     theirs = 4 * 1000 * sum(lme4("time", *size) for size in SIZES)
-    print(
-        f"\nThe study took {seconds:.1f} s; lme4's fits would take {theirs / 3600:.1f} hours, {theirs / seconds:.0f} times as long."
-    )
+    print(f"\nThe study took {seconds:.1f} s. lme4's fits would take {theirs / 3600:.1f} h: {theirs / seconds:.0f}×.")
 
 
 def laws() -> None:

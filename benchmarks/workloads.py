@@ -25,7 +25,7 @@ def responses(random: Random, a: Codes, b: Codes, interaction: bool = True) -> p
     cell = np.unique(a * (b.max() + 1) + b, return_inverse=True)[1]
 
     def per(codes: Codes, sd: float = 1.0) -> NDArray[np.float64]:
-        return random.normal(0, sd, codes.max() + 1)[codes]
+        return np.take(random.normal(0, sd, int(codes.max()) + 1), codes)
 
     xa, xb, xab, xw = per(a), per(b), per(cell), random.normal(size=len(a))
     y = 5 * xa + 7 * xb + 4 * xw + per(a, 3) + per(b, 7) + random.normal(0, 9, len(a))

@@ -3,7 +3,8 @@
 # usage: Rscript benchmarks/agreement/run.R [DESIGNS] [CASES.tsv]
 # CASES.tsv has a comma-separated file and a formula on each line. The exit status is 1 if anything disagrees.
 
-source("benchmarks/agreement/tight.R")
+reference <- new.env()
+source("benchmarks/agreement/tight.R", reference)
 arguments <- commandArgs(TRUE)
 scratch <- function(name) file.path(tempdir(), name)
 
@@ -35,7 +36,7 @@ random_design <- function(seed) {
 }
 
 gaps_in_estimates <- function(ours, model, path) {
-  theirs <- variances_of(model)[ours$random$group]
+  theirs <- reference$variances_of(model)[ours$random$group]
   coefficients <- coef(summary(model, ddf = "lme4"))
   errors <- coefficients[, "Std. Error"]
   effects <- as.data.frame(lme4::ranef(model, condVar = TRUE))
@@ -48,7 +49,9 @@ gaps_in_estimates <- function(ours, model, path) {
     variances = max(abs(ours$random$variance - theirs) / pmax(theirs, theirs[["Residual"]])),
     coefficients = max(abs(ours$fixed$estimate - coefficients[, "Estimate"]) / errors),
     errors = max(abs(ours$fixed$std_error / errors - 1)),
-    effects = max(abs(own$estimate - effects$condval) / effect_scale, abs(own$std_dev^2 - effects$condsd^2) / effect_scale^2),
+    effects = max(
+      abs(own$estimate - effects$condval) / effect_scale, abs(own$std_dev^2 - effects$condsd^2) / effect_scale^2
+    ),
     predictions = max(abs(predicted[as.integer(rownames(model.frame(model)))] - fitted(model))) / sigma(model)
   )
 }
@@ -62,7 +65,7 @@ gaps_in_inference <- function(ours, model, path, profile) {
   }
   if (profile) {
     own <- jsonlite::fromJSON(crossmix("fit", path, ours$formula, "--intervals", "profile", "--json"))
-    theirs <- profile_of(model)[c(own$fixed$term, own$random$group), ]
+    theirs <- reference$profile_of(model)[c(own$fixed$term, own$random$group), ]
     theirs[own$random$group, ] <- sqrt(theirs[own$random$group, ])
     ends <- rbind(as.matrix(own$fixed[c("lower", "upper")]), sqrt(as.matrix(own$random[c("lower", "upper")])))
     gaps["profile"] <- max(abs(ends - theirs) / (ends[, 2] - ends[, 1]), na.rm = TRUE) # lme4 may find no end.
@@ -81,15 +84,15 @@ compare <- function(case, method) {
   data <- read.csv(path, stringsAsFactors = TRUE, check.names = FALSE, na.strings = c("NA", ""))
   keep <- c("--effects", scratch("effects.csv"), "--save", scratch("model.json"))
   ours <- jsonlite::fromJSON(crossmix("fit", path, case$formula, "--method", method, "--json", keep))
-  model <- tight_fit(case$formula, data, method == "reml")
+  model <- reference$tight_fit(case$formula, data, method == "reml")
   gain <- ours$log_likelihood - as.numeric(logLik(model))
   gaps <- c(shortfall = -gain / max(1, 1e-3 * abs(ours$log_likelihood)), gaps_in_estimates(ours, model, path))
   if (case$real) {
     gaps <- c(gaps, gaps_in_inference(ours, model, path, method == "ml" && nrow(data) < 1000 && nrow(ours$fixed) < 8))
   } else if (gain > 1e-6 || any(gaps > limits[names(gaps)])) {
     # Where lme4 stops short, the dense criterion says which maximum is the higher.
-    dense <- dense_log_likelihood(model, setNames(ours$random$variance, ours$random$group))
-    if (dense > dense_log_likelihood(model, variances_of(model))) {
+    dense <- reference$dense_log_likelihood(model, setNames(ours$random$variance, ours$random$group))
+    if (dense > reference$dense_log_likelihood(model, reference$variances_of(model))) {
       gaps <- c(gaps["shortfall"], dense = abs(dense - ours$log_likelihood))
     }
   }

@@ -16,7 +16,7 @@ from crossmix._sources import open_rows
 def compare(
     data: Any, *formulas: str | Sequence[str], method: Method = "reml", threads: int | None = None, **reading: Any
 ) -> Answer:
-    """Likelihood-ratio tests, AIC and BIC on the rows that all the formulas can use; by ML if the fixed parts differ."""
+    """Likelihood-ratio tests, AIC and BIC on the rows that all formulas can use; by ML if the fixed parts differ."""
     texts = [text for given in formulas for text in ([given] if isinstance(given, str) else given)]
     rows = open_rows(data, _native.uses(texts), reading, threads=threads)
     answer = Answer(_native.compare(rows.native, texts, to_json(method=method, threads=threads)), rows.kind)

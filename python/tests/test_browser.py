@@ -59,6 +59,6 @@ def test_the_page_is_small_offline_and_fits_any_width(browser, tmp_path, name):
         assert page.locator("b", has_text='"x"&').count() == 0
         cut_off = """[...document.querySelectorAll('svg text')].filter(text => {
             const own = text.getBoundingClientRect(), all = text.closest('svg').getBoundingClientRect();
-            return own.width > 0 && (own.left < all.left - 2 || own.right > all.right + 2 || own.bottom > all.bottom + 2);
+            return own.width > 0 && Math.max(all.left - own.left, own.right - all.right, own.bottom - all.bottom) > 2;
         }).map(text => text.textContent)"""
         assert page.evaluate(cut_off) == []

@@ -133,7 +133,7 @@ def test_long_work_releases_the_gil_and_stops_on_an_interrupt():
         crossmix.study(paper=True, datasets=1_000_000)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/packages.md"])
 def test_the_docs_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

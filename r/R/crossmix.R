@@ -53,7 +53,8 @@ complete_rows <- function(frame, na.action) {
     frame <- structure(kept, terms = attr(frame, "terms"))
   }
   if (anyNA(frame, recursive = TRUE)) abort("the data have missing values; use na.omit or na.exclude", "data")
-  for (name in names(Filter(function(values) is.factor(values) && any(tabulate(values, nlevels(values)) == 0), frame))) {
+  has_unused <- function(values) is.factor(values) && any(tabulate(values, nlevels(values)) == 0)
+  for (name in names(Filter(has_unused, frame))) {
     if (!is.null(attr(frame[[name]], "contrasts"))) warning("contrasts dropped from `", name, "`: it has unused levels")
     frame[[name]] <- frame[[name]][, drop = TRUE]
   }

@@ -31,10 +31,13 @@ confint.crossmix <- function(object, parm, level = object$results$level, method 
   if (missing(parm)) {
     return(ends)
   }
-  ends[if (identical(parm, "theta_")) random else if (identical(parm, "beta_")) -seq_along(random) else parm, , drop = FALSE]
+  if (identical(parm, "theta_")) parm <- random
+  if (identical(parm, "beta_")) parm <- names(fixef(object))
+  ends[parm, , drop = FALSE]
 }
 
-anova.crossmix <- function(object, ..., refit = TRUE, type = 3, ddf = "Satterthwaite", test = NULL, model.names = NULL) {
+anova.crossmix <- function(object, ..., refit = TRUE, type = 3, ddf = "Satterthwaite", test = NULL,
+                           model.names = NULL) {
   if (...length() > 0) {
     labels <- vapply(as.list(substitute(list(object, ...)))[-1], function(model) deparse1(model)[1], "")
     if (any(nchar(labels) > 50)) labels <- paste0("MODEL", seq_along(labels))
@@ -68,7 +71,7 @@ shared_columns <- function(fits) {
 }
 
 compare_fits <- function(fits, labels, refit) {
-  if (!all(vapply(fits, inherits, NA, "crossmix"))) abort("anova() compares a crossmix fit only with other crossmix fits")
+  if (!all(vapply(fits, inherits, NA, "crossmix"))) abort("anova() takes only fits from crossmix()")
   reml <- vapply(fits, isREML.crossmix, NA)
   if (refit && any(reml)) message("refitting model(s) with ML (instead of REML)")
   settings <- list(method = if (!refit && all(reml)) "reml" else "ml")
@@ -86,7 +89,8 @@ compare_fits <- function(fits, labels, refit) {
     if (any(models$boundary_mixture)) "A p-value for one added variance is from the boundary mixture.",
     comparison$diagnostics$message[comparison$diagnostics$code %in% c("not_nested", "conservative_test")]
   )
-  structure(table, heading = c("Models:", paste0(labels, ": ", models$formula), notes), class = c("anova", "data.frame"))
+  heading <- c("Models:", paste0(labels, ": ", models$formula), notes)
+  structure(table, heading = heading, class = c("anova", "data.frame"))
 }
 
 influence.crossmix <- function(model, groups, ...) {

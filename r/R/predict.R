@@ -44,8 +44,8 @@ predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.l
   frame <- if (is.null(newdata)) object$frame else match.fun(na.action)(new_frame(object, newdata, terms))
   values <- withCallingHandlers(
     predicted(
-      object, frame,
-      terms = if (!is.null(terms)) I(terms), refuse_unseen = !allow.new.levels, level = if (se.fit || with_interval) level
+      object, frame, terms = if (!is.null(terms)) I(terms),
+      refuse_unseen = !allow.new.levels, level = if (se.fit || with_interval) level
     ),
     crossmix_data_error = function(error) {
       if (grepl("has a level of", conditionMessage(error))) {

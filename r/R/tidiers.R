@@ -30,9 +30,9 @@ tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, co
     rows("ran_pars", variances$grp, terms, variances$sdcor^power, ends[random, ]^power),
     if ("ran_vals" %in% effects) {
       values <- as.data.frame(ranef(x))
-      reach <- outer(values$condsd, qnorm(c(1 - conf.level, 1 + conf.level) / 2))
+      ends <- values$condval + outer(values$condsd, qnorm(c(1 - conf.level, 1 + conf.level) / 2))
       level <- as.character(values$grp)
-      rows("ran_vals", values$grpvar, "(Intercept)", values$condval, values$condval + reach, values$condsd, level = level)
+      rows("ran_vals", values$grpvar, "(Intercept)", values$condval, ends, values$condsd, level = level)
     }
   )
   as_table(table[setdiff(names(table), c(

@@ -22,6 +22,7 @@ mod output;
 mod parquet;
 mod pipeline;
 mod scan;
+mod stream;
 mod text;
 mod wide;
 mod workbook;
@@ -44,7 +45,7 @@ pub fn read_new(path: impl AsRef<Path>, model: &Model, options: &ReadOptions) ->
 
 /// Opens data to be read a batch at a time, once for each pass, so that memory does not grow with the rows.
 pub fn stream(path: impl AsRef<Path>, formulas: &[Formula], options: &ReadOptions) -> Result<Box<dyn Source + Send>> {
-    Ok(Box::new(scan::Stream::open(path.as_ref(), &ColumnUse::of_formulas(formulas), options)?))
+    Ok(Box::new(stream::Stream::open(path.as_ref(), &ColumnUse::of_formulas(formulas), options)?))
 }
 
 /// What this project's command line and language packages need. It is not public interface, and may change.
@@ -52,5 +53,6 @@ pub fn stream(path: impl AsRef<Path>, formulas: &[Formula], options: &ReadOption
 pub mod internal {
     pub use crate::arrow::{holds_numbers, table_from_arrow};
     pub use crate::output::{Csv, write_atomically};
-    pub use crate::scan::{open_columns, read_columns, read_model};
+    pub use crate::scan::{read_columns, read_model};
+    pub use crate::stream::open_columns;
 }

@@ -1,11 +1,11 @@
 //! One trip through a file or a folder, either into memory or through a pass.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex};
 
-use crossmix::internal::{Column, ColumnUse, Labels, Partial, Pass, find_name};
-use crossmix::{Diagnostic, Error, ErrorKind, Result, Source, Table, Watch, fail};
+use crossmix::internal::{Column, ColumnUse, Labels, find_name};
+use crossmix::{Error, ErrorKind, Result, Table, Watch, fail};
 
 use crate::labels::tidy;
 use crate::open::{self, Job, Log, Reader, is_standard_input, unreadable};
@@ -42,13 +42,13 @@ pub(crate) fn settled(wanted: &ColumnUse, numeric: bool) -> ColumnUse {
     ColumnUse { name: wanted.name.clone(), numbers, labels, either: false }
 }
 
-struct Scan {
+pub(crate) struct Scan {
     files: Vec<Arc<Path>>,
     total_bytes: u64,
     /// Settled by the first file.
-    uses: Vec<ColumnUse>,
-    options: ReadOptions,
-    log: Log,
+    pub uses: Vec<ColumnUse>,
+    pub options: ReadOptions,
+    pub log: Log,
     current: Option<OpenFile>,
 }
 
@@ -59,7 +59,7 @@ struct OpenFile {
 }
 
 impl Scan {
-    fn open(path: &Path, uses: &[ColumnUse], options: &ReadOptions) -> Result<Self> {
+    pub fn open(path: &Path, uses: &[ColumnUse], options: &ReadOptions) -> Result<Self> {
         let mut files = Vec::new();
         list_files(path, 0, &mut files).map_err(|error| within(path, unreadable(error)))?;
         if files.is_empty() {
@@ -125,7 +125,7 @@ impl Scan {
         Ok(None)
     }
 
-    fn run<T: Send>(
+    pub fn run<T: Send>(
         &mut self,
         watch: &Watch,
         work: impl Fn(Table<'static>) -> Result<T> + Sync,
@@ -137,7 +137,7 @@ impl Scan {
         pipeline::run(|| self.next(watch), work, |(result, share)| take(result, share))
     }
 
-    fn empty_table(&self) -> Result<Table<'static>> {
+    pub fn empty_table(&self) -> Result<Table<'static>> {
         let column = |u: &ColumnUse| Column {
             name: u.name.clone(),
             numbers: u.numbers.then(|| Vec::new().into()),
@@ -146,7 +146,7 @@ impl Scan {
         self.uses.iter().map(column).try_fold(Table::new(), Table::with_column)
     }
 
-    fn into_table(mut self) -> Result<Table<'static>> {
+    pub fn into_table(mut self) -> Result<Table<'static>> {
         let (mut whole, watch) = (None::<Table<'static>>, self.options.watch.clone());
         self.run(&watch, Ok, |mut batch, share| {
             match &mut whole {
@@ -169,7 +169,7 @@ impl Scan {
     }
 
     /// Columns take about as many bytes as their text, and several times as many as compressed data.
-    fn fits_in_memory(&self) -> bool {
+    pub fn fits_in_memory(&self) -> bool {
         let is_text = self.files[0]
             .extension()
             .is_some_and(|end| ["csv", "tsv", "txt", "dat"].iter().any(|text| end.eq_ignore_ascii_case(text)));
@@ -180,76 +180,6 @@ impl Scan {
 /// Reads these columns into memory.
 pub fn read_columns(path: &Path, uses: &[ColumnUse], options: &ReadOptions) -> Result<Table<'static>> {
     Scan::open(path, uses, options)?.into_table()
-}
-
-/// Reads these columns into memory, unless asked to stream them or they would not fit.
-pub fn open_columns(
-    path: &Path,
-    uses: &[ColumnUse],
-    options: &ReadOptions,
-    stream: bool,
-) -> Result<Box<dyn Source + Send>> {
-    let scan = Scan::open(path, uses, options)?;
-    Ok(if stream || !scan.fits_in_memory() { Box::new(Stream::new(path, scan)?) } else { Box::new(scan.into_table()?) })
-}
-
-pub(crate) struct Stream {
-    path: PathBuf,
-    uses: Vec<ColumnUse>,
-    options: ReadOptions,
-    /// The columns, with no rows.
-    empty: Table<'static>,
-    /// The scan that settled the columns serves for the first pass.
-    first: Mutex<Option<Scan>>,
-    log: Log,
-}
-
-impl Stream {
-    pub fn open(path: &Path, uses: &[ColumnUse], options: &ReadOptions) -> Result<Self> {
-        Self::new(path, Scan::open(path, uses, options)?)
-    }
-
-    fn new(path: &Path, scan: Scan) -> Result<Self> {
-        let (uses, options, empty, log) =
-            (scan.uses.clone(), scan.options.clone(), scan.empty_table()?, scan.log.clone());
-        Ok(Self { path: path.to_owned(), uses, options, empty, first: Mutex::new(Some(scan)), log })
-    }
-}
-
-impl Source for Stream {
-    fn holds_numbers(&self, column: &str) -> Result<bool> {
-        self.empty.holds_numbers(column)
-    }
-
-    fn reduce(&self, pass: &Pass, watch: &Watch) -> Result<Partial> {
-        let first = pipeline::lock(&self.first).take();
-        let mut scan = match first {
-            Some(scan) => scan,
-            None if self.rereadable() => Scan::open(&self.path, &self.uses, &self.options)?,
-            None => fail!(
-                Data,
-                "a second pass over the rows is needed, and this source cannot be reread; save it to a file first"
-            ),
-        };
-        let mut merged: Option<Partial> = None;
-        scan.run(
-            watch,
-            |batch| pass.run(&batch, watch),
-            |partial, _| {
-                merged = Some(partial.after(merged.take())?);
-                Ok(())
-            },
-        )?;
-        merged.map_or_else(|| pass.run(&self.empty, watch), Ok)
-    }
-
-    fn rereadable(&self) -> bool {
-        !is_standard_input(&self.path) && (self.path.is_file() || self.path.is_dir())
-    }
-
-    fn notes(&self) -> Vec<Diagnostic> {
-        self.log.notes()
-    }
 }
 
 /// Reads a saved model.

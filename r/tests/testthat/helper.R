@@ -4,7 +4,8 @@ make_data <- function(balanced) {
   data$f <- factor(c("low", "mid", "top")[data$copy], c("mid", "low", "top"))
   data$g <- c("u", "v")[1 + as.integer(data$a) %% 2]
   data$x <- rexp(288) + 1
-  data$y <- with(data, x + 0.3 * copy + rnorm(12)[a] + rnorm(8)[b] + rnorm(96, sd = 0.8)[a:b] + rnorm(288))
+  data$y <- data$x + 0.3 * data$copy + rnorm(12)[data$a] + rnorm(8)[data$b] + rnorm(96, sd = 0.8)[data$a:data$b] +
+    rnorm(288)
   if (!balanced) {
     data <- data[runif(288) < 0.8 & !(data$a == "a1" & data$b == "b2"), ]
     data$y[c(3, 40)] <- NA

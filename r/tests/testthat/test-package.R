@@ -17,8 +17,8 @@ test_that("a saved fit works in a new process, whichever packages are attached a
   expected <- sprintf("%.8f", eval(str2lang(use)))
   for (order in list("crossmix", c("lme4", "nlme", "crossmix"), c("crossmix", "nlme", "lme4"))) {
     attach <- sprintf("library(%s)", order)
-    printed <- in_new_process(attach, sprintf("fit <- readRDS('%s')", file), sprintf("writeLines(sprintf('%%.8f', %s))", use))
-    expect_identical(printed, expected)
+    show <- sprintf("writeLines(sprintf('%%.8f', %s))", use)
+    expect_identical(in_new_process(attach, sprintf("fit <- readRDS('%s')", file), show), expected)
   }
 })
 

@@ -1,6 +1,7 @@
 # Makes design.csv, and lme4.jsonl from lme4 and lmerTest. Run from the repository's root.
 
-source("benchmarks/agreement/tight.R")
+reference <- new.env()
+source("benchmarks/agreement/tight.R", reference)
 here <- "crates/crossmix-cli/tests/expected"
 
 set.seed(7)
@@ -46,7 +47,7 @@ cases <- c(
 
 expected <- function(case, method) {
   data <- read.csv(case$file, check.names = FALSE, stringsAsFactors = TRUE, encoding = "UTF-8")
-  model <- tight_fit(case$formula, data, method == "reml")
+  model <- reference$tight_fit(case$formula, data, method == "reml")
   tests <- suppressMessages(anova(model))
   # lmerTest does not average over a factor that has no main effect, so its tests of such models are not type III.
   comparable <- !any(attr(terms(model), "factors") == 2) || length(attr(terms(model), "term.labels")) == 1
@@ -55,10 +56,10 @@ expected <- function(case, method) {
   c(case[c("file", "formula")], list(
     method = method, log_likelihood = c(logLik(model)), aic = AIC(model), bic = BIC(model), observations = nobs(model),
     names = I(names(lme4::fixef(model))), fixed = unname(by_row(coef(summary(model))[, 1:3, drop = FALSE])),
-    variances = as.list(variances_of(model)), fitted = as.list(head(fitted(model), 3)),
+    variances = as.list(reference$variances_of(model)), fitted = as.list(head(fitted(model), 3)),
     effects = data.frame(group = effects$grpvar, level = effects$grp, estimate = effects$condval, sd = effects$condsd),
     tests = if (comparable && nrow(tests) > 0) by_row(tests[c("F value", "NumDF", "DenDF")]),
-    profile = if (case$profile && method == "ml") by_row(profile_of(model))
+    profile = if (case$profile && method == "ml") by_row(reference$profile_of(model))
   ))
 }
 all <- c(lapply(cases, expected, "reml"), lapply(tail(cases, 13), expected, "ml"))

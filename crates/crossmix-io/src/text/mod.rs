@@ -154,11 +154,13 @@ impl Reader for Text {
     /// are then errors, and never the levels of a factor.
     fn holds_numbers(&self, column: usize) -> bool {
         let values = self.present_values(column);
+        if values.iter().all(|value| looks_numeric(value)) {
+            return true;
+        }
         let distinct: HashSet<&String> = values.iter().collect();
         let numeric = |value: &String| looks_numeric(value) || (distinct.len() > 20 && looks_dressed(value));
         let numbers: HashSet<&String> = distinct.iter().copied().filter(|value| numeric(value)).collect();
-        values.is_empty()
-            || 2 * numbers.len() > distinct.len()
+        2 * numbers.len() > distinct.len()
             || (numbers.len() > 1 && 2 * values.iter().filter(|v| numbers.contains(v)).count() > values.len())
     }
 

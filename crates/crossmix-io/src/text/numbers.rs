@@ -18,7 +18,8 @@ pub(super) fn is_missing_label(text: &str) -> bool {
 }
 
 pub(super) fn is_missing_number(text: &str) -> bool {
-    is_missing_label(text) || MISSING_NUMBER.iter().any(|word| text.eq_ignore_ascii_case(word))
+    !text.ends_with(|c: char| c.is_ascii_digit())
+        && (is_missing_label(text) || MISSING_NUMBER.iter().any(|word| text.eq_ignore_ascii_case(word)))
 }
 
 /// A number read with one decimal mark.
@@ -31,6 +32,18 @@ struct Reading {
 
 fn read_with(text: &str, mark: char) -> Option<Reading> {
     let other = if mark == '.' { ',' } else { '.' };
+    match fast_float2::parse::<f64, _>(text) {
+        Ok(value) if mark == '.' && !value.is_nan() => return Some(Reading { value, grouped: false }),
+        // A point that is not followed by three digits cannot separate thousands.
+        Ok(_)
+            if text
+                .split_once('.')
+                .is_some_and(|(_, after)| after.bytes().take_while(u8::is_ascii_digit).count() != 3) =>
+        {
+            return None;
+        }
+        _ => {}
+    }
     let text = text.replace('−', "-");
     let digits = text.trim_start_matches(['-', '+']);
     let (whole, rest) = digits.split_at(digits.find([mark, 'e', 'E']).unwrap_or(digits.len()));

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::{Matrix, OrderedCholesky, chi_squared_quantile, f_quantile};
 
-/// Fewer degrees of freedom than this give ends that overflow, and say nothing more.
-const FEWEST_DF: f64 = 0.5;
+/// Below this the interval's formula breaks down.
+const FEWEST_DF: f64 = 1.0;
 
 /// Heavy tails never take the degrees of freedom below this, where one outlier would give an absurd upper end.
 const FEWEST_BY_TAILS: f64 = 1.5;
@@ -80,9 +80,9 @@ impl MeanSquares {
         (2.0 / (2.0 / self.df[k] + heaviness)).max(self.df[k].clamp(FEWEST_DF, FEWEST_BY_TAILS))
     }
 
-    /// With the full allowance for heavy tails.
+    /// With the allowance for the tails that are heavier than chance would make them.
     pub fn effective_df(&self, k: usize) -> f64 {
-        self.shrunk_df(k, self.heaviness[k].below)
+        self.shrunk_df(k, self.heaviness[k].above)
     }
 
     /// The covariance of the estimated variances.

@@ -77,7 +77,7 @@ fn the_gauge_table_follows_the_anova_and_owns_its_doubt() {
             parts(&rows.iter().map(|row| row.y).collect::<Vec<_>>(), sizes),
         )
     };
-    let (small, strata) = gauge(120.0, [10, 3, 3]);
+    let (small, strata) = gauge(350.0, [10, 3, 3]);
     let [p, o, po, e] = [0, 1, 2, 3].map(|s| 90.0 * moment(&strata[s], 2) / [9.0, 2.0, 18.0, 60.0][s]);
     let (part, reproducibility) = ((p - po) / 9.0, (o - po) / 30.0 + (po - e) / 3.0);
     assert!(p > po && o > po && po > e, "the ANOVA estimates are REML's only when none is negative: {p} {o} {po} {e}");
