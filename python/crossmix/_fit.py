@@ -168,6 +168,9 @@ class Fit(Printed):
             rows = open_rows(data, model.uses(to_json(**request)), reading, stream=False)
         elif rows.path is not None:
             rows = open_rows(rows.path, _native.uses([self.formula]), rows.reading, stream=False)
+        if data is None and self._fit is not None:
+            # A file can change after the fit, and so can memory that is shared with the caller's arrays.
+            self._fit.check_rows(rows.native)
         values = zip(
             [first, "std_error", "lower", "upper"], model.predict(rows.native, to_json(**request)), strict=True
         )

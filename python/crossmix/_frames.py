@@ -53,20 +53,23 @@ def _to_arrow(values: Any) -> Any:
         import polars as pl
 
         # An Enum has an order of its own, but a Categorical sorts as text.
-        return (values.cast(pl.String) if values.dtype == pl.Categorical else values).to_arrow()
+        values = values.cast(pl.String) if values.dtype == pl.Categorical else values
+        return pa.chunked_array(values) if hasattr(values, "__arrow_c_stream__") else values.to_arrow()
     dtype = str(getattr(values, "dtype", ""))
     if dtype == "category":
         categorical = getattr(values, "array", values)
         levels = categorical.categories
         levels = pa.array(levels.to_numpy() if levels.dtype.kind in "iufb" else [str(level) for level in levels])
-        return pa.DictionaryArray.from_arrays(pa.array(categorical.codes, mask=categorical.codes < 0), levels)
+        codes = categorical.codes
+        missing = codes < 0 if codes.min(initial=0) < 0 else None
+        return pa.DictionaryArray.from_arrays(pa.array(codes, mask=missing), levels, safe=False)
     try:
         # NaN already means missing among floats, and looking for it would force a copy.
         return pa.array(values, from_pandas=dtype != "float64")
     except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
-        missing = (None, "nan", "<NA>", "NaT")
+        absent = (None, "nan", "<NA>", "NaT")
         labels = (None if value is None else str(value) for value in values)
-        return pa.array([None if label in missing else label for label in labels], pa.string())
+        return pa.array([None if label in absent else label for label in labels], pa.string())
 
 
 def used_columns(data: Any, uses: str) -> tuple[dict[str, Any], int]:

@@ -1,7 +1,7 @@
 //! Rows from Python: Arrow columns, a file, or an object that answers passes batch by batch.
 
 use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use arrow_array::ArrayRef;
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
@@ -17,8 +17,8 @@ use serde::de::DeserializeOwned;
 use crate::worker::{Bridge, OrRaise, run};
 
 enum Rows {
-    /// With the number of rows, and a checksum taken at first use: the memory is shared with the caller's arrays.
-    Arrow(Vec<(ColumnUse, Vec<ArrayRef>)>, usize, OnceLock<u64>),
+    /// With the number of rows.
+    Arrow(Vec<(ColumnUse, Vec<ArrayRef>)>, usize),
     Table(Table<'static>),
     File(Box<dyn Source + Send>),
     Batches(Batches),
@@ -63,7 +63,7 @@ fn import_all(uses: &str, columns: &[Bound<PyAny>]) -> PyResult<Vec<(ColumnUse, 
 impl Data {
     #[staticmethod]
     fn from_arrow(uses: &str, columns: Vec<Bound<PyAny>>, rows: usize) -> PyResult<Self> {
-        Ok(Self(Rows::Arrow(import_all(uses, &columns)?, rows, OnceLock::new())))
+        Ok(Self(Rows::Arrow(import_all(uses, &columns)?, rows)))
     }
 
     /// `stream` is `None` to stream only when the file would not fit in memory.
@@ -109,21 +109,7 @@ impl Data {
     pub fn with_table<T>(&self, first_row: u64, work: impl FnOnce(&Table) -> Result<T>) -> Result<T> {
         match &self.0 {
             Rows::Table(table) => work(table),
-            Rows::Arrow(columns, rows, first_checksum) => {
-                let table = table_from_arrow(columns)?.with_rows(*rows).with_first_row(first_row);
-                let sum = |numbers: &[f64]| {
-                    numbers.iter().zip(0..).fold(0u64, |sum, (value, i)| sum.wrapping_add(value.to_bits() ^ (i << 20)))
-                };
-                let checksum = table
-                    .columns()
-                    .iter()
-                    .filter_map(|c| c.numbers.as_deref())
-                    .fold(0u64, |all, c| all.rotate_left(7) ^ sum(c));
-                if *first_checksum.get_or_init(|| checksum) != checksum {
-                    fail!(Data, "the data have been changed in place since the fit; fit again, or fit a copy");
-                }
-                work(&table)
-            }
+            Rows::Arrow(columns, rows) => work(&table_from_arrow(columns)?.with_rows(*rows).with_first_row(first_row)),
             _ => fail!(Usage, "this needs the rows in memory; pass them as a data frame"),
         }
     }

@@ -50,6 +50,10 @@ impl Fit {
         })
     }
 
+    fn check_rows(&self, py: Python, data: &Data) -> PyResult<()> {
+        run(py, self.threads, |bridge| data.with(bridge, |source| self.fit.watched(&bridge.watch).check_rows(source)))
+    }
+
     fn influence(&self, py: Python, data: &Data, by: &str) -> PyResult<String> {
         run(py, self.threads, |bridge| {
             data.with(bridge, |source| Ok(json(&self.fit.watched(&bridge.watch).influence(source, by)?)))

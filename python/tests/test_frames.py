@@ -70,7 +70,7 @@ def test_floats_are_shared_not_copied_and_a_later_change_is_noticed(frame):
     data = {name: frame[name].to_numpy().copy() for name in ("y", "x", "a")}
     fit = crossmix.fit(data, "y ~ x + (1|a)")
     data["x"][0] += 1
-    with pytest.raises(crossmix.CrossmixError, match="changed in place"):
+    with pytest.raises(crossmix.CrossmixError, match="changed since the fit"):
         fit.residuals()
 
 

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int64Type};
-use arrow_array::{Array, ArrayRef};
+use arrow_array::{Array, ArrayRef, GenericStringArray, OffsetSizeTrait, downcast_integer_array};
+use arrow_buffer::ArrowNativeType;
 use arrow_schema::{ArrowError, DataType};
 use crossmix::internal::{Column, ColumnUse, Dictionary, Labels, MISSING};
 use crossmix::{Error, ErrorKind, Result, Table};
@@ -45,8 +46,6 @@ fn column<'a>(wanted: &ColumnUse, chunks: &'a [ArrayRef]) -> Converted<Column<'a
     if kind.is_nested() {
         return Err(ArrowError::CastError(format!("it holds {kind}")));
     }
-    // Arrays that come over the C interface have not been checked.
-    chunks.iter().filter(|_| !kind.is_primitive()).try_for_each(|chunk| chunk.to_data().validate_full())?;
     let numeric = holds_numbers(kind) || (*kind == DataType::Boolean && wanted.numbers);
     // The library labels floats itself; whole numbers are labelled here, where those above 2^53 are still distinct.
     let labelled = !numeric || (wanted.labels && !kind.is_floating() && *kind != DataType::Null);
@@ -79,52 +78,94 @@ fn labels(chunks: &[ArrayRef]) -> Converted<Labels> {
     Ok(Labels { codes, dictionary: Arc::new(dictionary), ordered })
 }
 
-/// Looks up only the values that differ from the one before, and spells each distinct value once.
-fn add_values<T: Copy + Eq + std::hash::Hash>(
-    values: impl Iterator<Item = Option<T>>,
+/// Adds a code for each row, from a key that is the same for equal values. Only a key that differs from the one
+/// before is looked up, and only a new one is spelled out.
+fn add_values<K: Copy + Eq + std::hash::Hash>(
+    array: &dyn Array,
     codes: &mut Vec<u32>,
-    mut code_of: impl FnMut(T) -> u32,
+    key: impl Fn(usize) -> K,
+    mut code_of: impl FnMut(K, usize) -> u32,
 ) {
-    let (mut known, mut previous) = (HashMap::with_hasher(foldhash::fast::FixedState::default()), (None, MISSING));
-    codes.extend(values.map(|value| {
-        if value != previous.0 {
-            previous = (value, value.map_or(MISSING, |value| *known.entry(value).or_insert_with(|| code_of(value))));
-        }
-        previous.1
+    let (mut known, mut previous) = (HashMap::with_hasher(foldhash::fast::FixedState::default()), None);
+    let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0);
+    codes.extend((0..array.len()).map(|row| match (key(row), previous) {
+        _ if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) => MISSING,
+        (key, Some((same, code))) if key == same => code,
+        (key, _) => previous.insert((key, *known.entry(key).or_insert_with(|| code_of(key, row)))).1,
     }));
 }
 
+/// Arrays that come over the C interface have not been checked, so text is taken as bytes, within bounds.
+fn add_strings<O: OffsetSizeTrait>(
+    array: &GenericStringArray<O>,
+    codes: &mut Vec<u32>,
+    mut text: impl FnMut(&str) -> u32,
+) {
+    let (offsets, bytes) = (array.value_offsets(), array.value_data());
+    let span = |row: usize| offsets[row].as_usize()..offsets[row + 1].as_usize();
+    let label = |row: usize| bytes.get(span(row)).unwrap_or_default();
+    let mut spell = |row: usize| text(&String::from_utf8_lossy(label(row)));
+    if (0..array.len()).fold(false, |long, row| long | (span(row).len() >= 8)) {
+        return add_values(array, codes, label, |_, row| spell(row));
+    }
+    // Short labels are compared as one word, with their length in its top byte.
+    let word = |row: usize| match bytes.get(span(row).start..).and_then(<[u8]>::first_chunk) {
+        Some(&eight) => u64::from_le_bytes(eight) & !(u64::MAX << (8 * span(row).len())),
+        None => label(row).iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+    };
+    add_values(array, codes, |row| word(row) | (span(row).len() as u64) << 56, |_, row| spell(row));
+}
+
 fn add_codes(array: &dyn Array, dictionary: &mut Dictionary, codes: &mut Vec<u32>) -> Converted<()> {
+    if let Some(categorical) = array.as_any_dictionary_opt() {
+        let mut levels = Vec::new();
+        add_codes(categorical.values(), dictionary, &mut levels)?;
+        let (keys, level) = (categorical.keys(), |key: usize| levels.get(key).copied().unwrap_or(MISSING));
+        downcast_integer_array!(
+            keys => match keys.null_count() {
+                0 => codes.extend(keys.values().iter().map(|key| level(key.as_usize()))),
+                _ => codes.extend(keys.iter().map(|key| key.map_or(MISSING, |key| level(key.as_usize())))),
+            },
+            other => return Err(ArrowError::CastError(format!("its categories are coded as {other}")))
+        );
+        return Ok(());
+    }
     let mut text = |label: &str| {
         Some(tidy(label)).filter(|label| !label.is_empty()).map_or(MISSING, |label| dictionary.intern(&label))
     };
     match array.data_type() {
-        DataType::Utf8 => add_values(array.as_string::<i32>().iter(), codes, text),
-        DataType::LargeUtf8 => add_values(array.as_string::<i64>().iter(), codes, text),
-        DataType::Utf8View => add_values(array.as_string_view().iter(), codes, text),
-        DataType::Boolean => {
-            add_values(array.as_boolean().iter(), codes, |flag| text(if flag { "TRUE" } else { "FALSE" }))
-        }
-        DataType::Dictionary(..) => {
-            let (categorical, mut levels) = (array.as_any_dictionary(), Vec::new());
-            add_codes(categorical.values(), dictionary, &mut levels)?;
-            let keys = arrow_cast::cast(categorical.keys(), &DataType::Int64)?;
-            codes.extend(
-                keys.as_primitive::<Int64Type>().iter().map(|key| key.map_or(MISSING, |key| levels[key as usize])),
+        DataType::Utf8 => add_strings(array.as_string::<i32>(), codes, text),
+        DataType::LargeUtf8 => add_strings(array.as_string::<i64>(), codes, text),
+        // A short label is its view.
+        DataType::Utf8View if array.as_string_view().data_buffers().is_empty() => {
+            let views = array.as_string_view().views();
+            add_values(
+                array,
+                codes,
+                |row| views[row],
+                |view, _| text(&String::from_utf8_lossy(&view.to_le_bytes()[4..][..(view as u32 as usize).min(12)])),
             );
         }
+        DataType::Boolean => add_values(
+            array,
+            codes,
+            |row| array.as_boolean().value(row),
+            |flag, _| text(if flag { "TRUE" } else { "FALSE" }),
+        ),
         kind if kind.is_floating() => {
             let floats = arrow_cast::cast(array, &DataType::Float64)?;
-            let bits = floats
-                .as_primitive::<Float64Type>()
-                .iter()
-                .map(|value| value.filter(|value| !value.is_nan()).map(f64::to_bits));
-            add_values(bits, codes, |bits| text(&f64::from_bits(bits).to_string()));
+            let values = floats.as_primitive::<Float64Type>().values();
+            add_values(
+                array,
+                codes,
+                |row| values[row].to_bits(),
+                |_, row| if values[row].is_nan() { MISSING } else { text(&values[row].to_string()) },
+            );
         }
         kind if kind.is_integer() && *kind != DataType::UInt64 => {
-            add_values(arrow_cast::cast(array, &DataType::Int64)?.as_primitive::<Int64Type>().iter(), codes, |whole| {
-                text(&whole.to_string())
-            });
+            let wholes = arrow_cast::cast(array, &DataType::Int64)?;
+            let values = wholes.as_primitive::<Int64Type>().values();
+            add_values(array, codes, |row| values[row], |whole, _| text(&whole.to_string()));
         }
         // Naming a time zone needs a database of them; the instants label the rows as well without.
         DataType::Timestamp(unit, Some(_)) => {
@@ -133,8 +174,9 @@ fn add_codes(array: &dyn Array, dictionary: &mut Dictionary, codes: &mut Vec<u32
             add_codes(&instants, dictionary, codes)?;
         }
         _ => {
+            array.to_data().validate_full()?;
             let strict = arrow_cast::CastOptions { safe: false, ..Default::default() };
-            add_codes(&arrow_cast::cast_with_options(array, &DataType::Utf8, &strict)?, dictionary, codes)?;
+            add_codes(&arrow_cast::cast_with_options(array, &DataType::LargeUtf8, &strict)?, dictionary, codes)?;
         }
     }
     Ok(())

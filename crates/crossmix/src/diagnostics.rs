@@ -118,8 +118,9 @@ pub(crate) fn no_interval<S: AsRef<str>>(parameters: impl IntoIterator<Item = S>
 }
 
 pub(crate) fn no_test(term: &str) -> Diagnostic {
-    let message =
-        format!("no type III test for `{term}`: it averages over combinations of levels that the data do not have");
+    let message = format!(
+        "no type III test for `{term}`: it averages over combinations of levels that the data lack, or its columns are all but aliased"
+    );
     Diagnostic::new("undefined_test", message)
 }
 

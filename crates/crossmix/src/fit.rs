@@ -77,6 +77,12 @@ impl Fit {
         Self { options: Options { watch: watch.clone(), ..self.options.clone() }, ..self.clone() }
     }
 
+    /// Fails unless `source` holds the rows that were fitted.
+    #[doc(hidden)]
+    pub fn check_rows(&self, source: &dyn Source) -> Result<()> {
+        self.evidence.solution.problem.check_rows(&Passes { source, watch: &self.options.watch })
+    }
+
     /// The time spent after the maximum was found.
     #[doc(hidden)]
     pub fn inference_time(&self) -> Duration {

@@ -83,6 +83,17 @@ fn aliased_columns_are_dropped_with_a_warning() {
 }
 
 #[test]
+fn columns_that_only_rounding_keeps_apart_are_aliased() {
+    let data = "crates/crossmix-cli/tests/expected/design.csv";
+    let fit = run(&["fit", data, "y ~ poly(z, 14) * a + (1|b)", "--max-rows", "50", "--json"]).json();
+    let fixed = fit["fixed"].as_array().unwrap();
+    assert!(
+        codes(&fit).contains(&"aliased")
+            && fixed.iter().all(|c| c["std_error"].as_f64().is_some_and(|error| error < 1e10))
+    );
+}
+
+#[test]
 fn a_dense_block_beyond_the_limit_is_refused_with_its_size() {
     let ring: String = (0..75_000).map(|i| format!("{},{},{}\n", i / 3, (i / 3 + i % 3) % 25_000, i % 11)).collect();
     fit_text(format!("a,b,y\n{ring}"), "y ~ (1|a) + (1|b)", &[]).fails(1, &["25000 levels", "5.0 GB", "20000"]);

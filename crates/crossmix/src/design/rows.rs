@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use crate::formula::{ColumnUse, Expression};
 use crate::names::clip;
+use crate::summary::any;
 use crate::table::{Labels, MISSING, Table, label_value};
 use crate::{Error, ErrorKind, Result, fail};
 
@@ -24,11 +25,8 @@ struct Input<'t> {
 
 impl Input<'_> {
     fn any_missing(&self, rows: Range<usize>) -> bool {
-        self.numbers.is_some_and(|n| n[rows.clone()].iter().fold(false, |any, value| any | value.is_nan()))
-            || self
-                .labels
-                .as_ref()
-                .is_some_and(|l| l.codes[rows].iter().fold(false, |any, &code| any | (code == MISSING)))
+        self.numbers.is_some_and(|numbers| any(&numbers[rows.clone()], f64::is_nan))
+            || self.labels.as_ref().is_some_and(|labels| any(&labels.codes[rows], |code| code == MISSING))
     }
 
     fn is_missing(&self, row: usize) -> bool {
@@ -147,7 +145,7 @@ impl Block<'_> {
     pub fn evaluate(&self, label: &str, expression: &Expression) -> Result<Cow<'_, [f64]>> {
         let values = expression.evaluate(self.length, &|name| self.numbers(name));
         let usable = |value: &f64| value.abs() < 1e140;
-        if values.iter().fold(true, |all, value| all & usable(value)) {
+        if !any(&values, |value| !usable(&value)) {
             return Ok(values);
         }
         let i = values.iter().position(|value| !usable(value)).unwrap_or(0);

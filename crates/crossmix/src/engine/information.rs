@@ -68,7 +68,9 @@ impl Information {
         let mut differenced = vec![false; levels.len()];
         for k in 0..levels.len() {
             let noise_and_signal = 0.5 * point.reml_traces[k] / matrices[1][(k, k)];
-            let many = point.reml_traces[k] * noise_and_signal >= MANY_LEVELS && point.variances[k] > 0.0;
+            // A term that stands far above its noise has nearly equal eigenvalues, and needs fewer levels.
+            let needed = if point.variances[k] > 0.99 * noise_and_signal { 0.1 * MANY_LEVELS } else { MANY_LEVELS };
+            let many = point.reml_traces[k] * noise_and_signal >= needed && point.variances[k] > 0.0;
             if many && !quick && point.average_error(k) < ALLOWED_ERRORS[usize::from(engine.effort() > AFFORDABLE)] {
                 continue;
             }

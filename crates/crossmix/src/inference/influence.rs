@@ -43,6 +43,7 @@ impl Fit {
         let (solution, passes) = (&self.evidence.solution, Passes { source, watch: &self.options.watch });
         let (problem, point) = (&solution.problem, solution.point());
         let (groups, p, size) = (&*problem.groups, problem.coefficients(), point.variances.len());
+        problem.check_rows(&passes)?;
         let residuals = || problem.residuals(&point.residual, |_| 0.0, vec![1.0; groups.cells.len()]);
         let within = groups.has_replicates().then(|| passes.cell_products(&problem.uses, residuals())).transpose()?;
         let (within, levels) =

@@ -63,9 +63,9 @@ impl Shape {
         let skewness = skewness * (n * (n - 1.0)).sqrt() / (n - 2.0);
         // A small sample understates a heavy tail, and skewness betrays one sooner than kurtosis does. The three
         // constants were set by simulation, and their terms vanish as n grows; see docs/method.md.
-        let allowance = kurtosis + (3.0 * kurtosis + 9.0 * skewness * skewness) / n.sqrt();
+        let allowance = kurtosis + (7.0 * kurtosis + 9.0 * skewness * skewness) / n.sqrt();
         let [below, above] =
-            [allowance, allowance - 45.0 / n].map(|kappa| kappa.max(0.0) / (shrinkage(df, self.levels) * self.levels));
+            [allowance, allowance - 63.0 / n].map(|kappa| kappa.max(0.0) / (shrinkage(df, self.levels) * self.levels));
         Heaviness { below, above }
     }
 }
@@ -90,7 +90,7 @@ pub(super) fn of_each_variance(solution: &Solution, passes: &Passes) -> Result<V
     } else if passes.source.rereadable() {
         let residuals =
             problem.residuals(&solution.point().residual, |cell| rows.cell_parts[cell], rows.scales.clone());
-        Some(passes.power_sums(&problem.uses, residuals)?)
+        Some(problem.power_sums(passes, residuals)?)
     } else {
         None
     };

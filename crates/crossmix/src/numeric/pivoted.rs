@@ -26,9 +26,36 @@ pub(crate) fn residual_mean_square(products: &Matrix, df: f64, negligible: f64) 
     (df > 0.0).then(|| (products[(last, last)] - explained) / df)
 }
 
+/// Solves `L'x = right` on as many leading rows as `right` is long.
+fn back_substitute(lower: &Matrix, mut right: Vec<f64>) -> Vec<f64> {
+    for i in (0..right.len()).rev() {
+        right[i] /= lower[(i, i)];
+        let solved = right[i];
+        super::add_scaled(&mut right[..i], -solved, lower.row(i));
+    }
+    right
+}
+
 impl OrderedCholesky {
     /// A column is skipped when no more than `tolerance` of its diagonal is left after the earlier ones.
     pub fn new(gram: &Matrix, tolerance: f64) -> Self {
+        Self::keeping(gram, |j, left, _| left > tolerance * gram[(j, j)])
+    }
+
+    /// Also skips a column when what is left of it could be rounding, which nearly dependent earlier columns magnify.
+    pub fn above_rounding(gram: &Matrix, tolerance: f64) -> Self {
+        Self::keeping(gram, |j, left, (kept, lower, row)| {
+            let cancelled: f64 = back_substitute(lower, row.to_vec())
+                .iter()
+                .zip(kept)
+                .map(|(weight, &i)| weight * weight * gram[(i, i)])
+                .sum();
+            left > tolerance * gram[(j, j)] && left > 1e-13 * cancelled
+        })
+    }
+
+    /// `keep` sees a column, what is left of its diagonal, and the kept columns, their factor and its row of it.
+    fn keeping(gram: &Matrix, keep: impl Fn(usize, f64, (&[usize], &Matrix, &[f64])) -> bool) -> Self {
         let mut lower = Matrix::zeros(gram.rows(), gram.rows());
         let mut kept: Vec<usize> = Vec::with_capacity(gram.rows());
         let mut row = Vec::with_capacity(gram.rows());
@@ -38,7 +65,7 @@ impl OrderedCholesky {
                 row.push((gram[(j, column)] - dot(&row, lower.row(i))) / lower[(i, i)]);
             }
             let left = gram[(j, j)] - dot(&row, &row);
-            if left > tolerance * gram[(j, j)] && left > 0.0 && left.is_finite() {
+            if left > 0.0 && left.is_finite() && keep(j, left, (&kept, &lower, &row)) {
                 row.push(left.sqrt());
                 lower.row_mut(kept.len())[..row.len()].copy_from_slice(&row);
                 kept.push(j);
@@ -63,12 +90,7 @@ impl OrderedCholesky {
         for (i, &column) in self.kept.iter().enumerate() {
             x.push((right[column] - dot(&x, self.lower.row(i))) / self.lower[(i, i)]);
         }
-        for i in (0..x.len()).rev() {
-            x[i] /= self.lower[(i, i)];
-            let solved = x[i];
-            super::add_scaled(&mut x[..i], -solved, self.lower.row(i));
-        }
-        x
+        back_substitute(&self.lower, x)
     }
 
     pub fn lower_inverse(&self) -> Matrix {

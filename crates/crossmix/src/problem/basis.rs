@@ -103,7 +103,7 @@ impl Basis {
             let centred = column(i).zip(column(j)).filter(|&(a, b)| varies(a) && varies(b));
             centred.map_or(0.0, |pair| products[pair]) + n * constant(i) * constant(j)
         });
-        let factor = OrderedCholesky::new(&gram.leading(response), ALIASED);
+        let factor = OrderedCholesky::above_rounding(&gram.leading(response), ALIASED);
         let (kept, p) = (factor.kept.clone(), factor.kept.len());
         let to_centred = factor.lower_inverse().transposed().scaled(n.sqrt());
         let mut least_squares = factor.solve(gram.row(response));

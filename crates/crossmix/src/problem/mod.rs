@@ -3,6 +3,7 @@
 mod basis;
 mod columns;
 mod groups;
+mod revisit;
 
 use std::sync::Arc;
 
@@ -12,10 +13,12 @@ use columns::NEGLIGIBLE;
 pub(crate) use columns::{ModelColumn, Piece};
 pub(crate) use groups::{Cells, Groups, Partition};
 
+use revisit::SummarisedColumns;
+
 use crate::design::Design;
 use crate::formula::{ColumnUse, Formula};
-use crate::numeric::{Matrix, dot, residual_mean_square};
-use crate::source::{Passes, Residuals, Summarised};
+use crate::numeric::{Matrix, residual_mean_square};
+use crate::source::{Passes, Summarised};
 use crate::{Diagnostic, Result, diagnostics, fail};
 
 /// Cross-products are taken again in the working basis when the change to it cancels more than this.
@@ -39,14 +42,6 @@ pub(crate) struct Problem {
     pub missing: Vec<(String, u64)>,
     pub notes: Vec<Diagnostic>,
     summarised: SummarisedColumns,
-}
-
-/// What later passes need in order to find a row's residual.
-struct SummarisedColumns {
-    origin: Vec<f64>,
-    means: Matrix,
-    /// Deviations within cells, times this, are those of the working columns.
-    to_working: Matrix,
 }
 
 impl Problem {
@@ -107,7 +102,7 @@ impl Problem {
             means: working,
             dropped: formula.dropped_earlier.0 + rows - groups.observations as u64,
             groups: Arc::new(groups),
-            summarised: SummarisedColumns { origin, means, to_working },
+            summarised: SummarisedColumns { origin, means, within, to_working },
             design,
             uses,
             columns,
@@ -117,7 +112,7 @@ impl Problem {
             missing,
             notes,
         };
-        problem.restore_precision(&within, passes)?;
+        problem.restore_precision(passes)?;
         problem
             .scale_response(totals.products.values()[totals.products.values().len() - 1], levels[levels.len() - 1])?;
         Ok(problem)
@@ -142,8 +137,8 @@ impl Problem {
     }
 
     /// Squares lose twice the digits that the columns do when the fixed terms explain nearly all of a column.
-    fn restore_precision(&mut self, summarised_within: &Matrix, passes: &Passes) -> Result<()> {
-        let SummarisedColumns { origin, to_working, .. } = &self.summarised;
+    fn restore_precision(&mut self, passes: &Passes) -> Result<()> {
+        let SummarisedColumns { origin, within: summarised_within, to_working, .. } = &self.summarised;
         let cancelled = |j: usize| {
             let size: f64 =
                 (0..origin.len()).map(|i| to_working[(i, j)].abs() * summarised_within[(i, i)].abs().sqrt()).sum();
@@ -209,33 +204,6 @@ impl Problem {
     pub fn within_mean_square(&self) -> Option<f64> {
         let n = self.groups.observations;
         residual_mean_square(&self.within, n - self.groups.cells.len() as f64, 1e-12 * n)
-    }
-
-    /// Residuals for a later pass: the deviation within the cell of `combination` of the working columns, plus
-    /// `cell_part`, times `scales`.
-    pub fn residuals(&self, combination: &[f64], cell_part: impl Fn(usize) -> f64, scales: Vec<f64>) -> Residuals {
-        let SummarisedColumns { origin, means, to_working } = &self.summarised;
-        let weights = to_working.apply(combination);
-        Residuals {
-            design: self.design.clone(),
-            labels: self.groups.cells.levels.clone(),
-            cells: self.groups.index().clone(),
-            origin: origin.clone(),
-            offsets: (0..means.rows()).map(|cell| dot(means.row(cell), &weights) - cell_part(cell)).collect(),
-            weights,
-            scales,
-        }
-    }
-
-    /// Rows of deviations within cells, from the summarised columns to the working ones.
-    pub fn deviations_to_working(&self, deviations: &Matrix) -> Matrix {
-        deviations.times(&self.summarised.to_working)
-    }
-
-    /// Each cell's mean response, less the offsets.
-    pub fn cell_responses(&self) -> Vec<f64> {
-        let SummarisedColumns { origin, means, .. } = &self.summarised;
-        means.column(origin.len() - 1).iter().map(|mean| mean + origin[origin.len() - 1]).collect()
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::design::{Design, Rows};
-use crate::summary::{Keys, find_runs};
+use crate::summary::{Keys, add_deviations, find_runs};
 use crate::table::{Dictionary, MISSING};
 use crate::{Result, fail};
 
@@ -122,7 +122,7 @@ impl Residuals {
             let columns = encoder.all(block)?;
             let mut residuals = vec![0.0; block.length];
             for ((column, weight), origin) in columns.iter().zip(&self.weights).zip(&self.origin) {
-                residuals.iter_mut().zip(column.iter()).for_each(|(sum, value)| *sum += weight * (value - origin));
+                add_deviations(&mut residuals, *weight, column, *origin);
             }
             let codes: Vec<&[u32]> = self.design.groups.iter().map(|name| block.codes(name)).collect();
             let runs = find_runs(&codes, block.length, |key, _| {
@@ -143,9 +143,13 @@ impl Residuals {
                     );
                 }
                 let (offset, scale) = (self.offsets[run.cell as usize], self.scales[run.cell as usize]);
-                for row in run.start as usize..run.end as usize {
-                    (cells[row], residuals[row]) = (run.cell, scale * (residuals[row] - offset));
+                let rows = run.start as usize..run.end as usize;
+                if rows.len() == 1 {
+                    (cells[rows.start], residuals[rows.start]) = (run.cell, scale * (residuals[rows.start] - offset));
+                    continue;
                 }
+                cells[rows.clone()].fill(run.cell);
+                residuals[rows].iter_mut().for_each(|residual| *residual = scale * (*residual - offset));
             }
             visit(&cells, &residuals, &columns);
             Ok(())

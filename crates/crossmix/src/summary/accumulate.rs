@@ -8,7 +8,7 @@ use faer::MatRef;
 use super::kernels::{self, Deviations, Run};
 use super::{CellSummary, Keys, PENDING_ROWS, check_size};
 use crate::Result;
-use crate::numeric::Matrix;
+use crate::numeric::{Matrix, with_fixed_width};
 use crate::table::Dictionary;
 
 /// Above this many varying columns a matrix product beats dot products.
@@ -23,10 +23,12 @@ pub(crate) fn find_runs(codes: &[&[u32]], rows: usize, mut cell_of: impl FnMut(&
         changed[1..].iter_mut().zip(column.iter().zip(&column[1..])).for_each(|(flag, (a, b))| *flag |= a != b);
     }
     (changed[0], changed[rows]) = (true, true);
-    let (mut starts, mut count) = (vec![0; rows + 1], 0);
-    for (row, &changed) in changed.iter().enumerate() {
-        starts[count] = row as u32;
-        count += usize::from(changed);
+    let (mut starts, mut count) = (vec![0; rows + 2], 0);
+    for (first, flags) in (0u32..).step_by(8).zip(changed.chunks(8)).filter(|(_, flags)| *flags != [false; 8]) {
+        for (row, &changed) in (first..).zip(flags) {
+            starts[count] = row;
+            count += usize::from(changed);
+        }
     }
     let bounds = starts[..count].iter().zip(&starts[1..count]);
     let mut run = |key: &[u32], start: u32, end: u32| Run { cell: cell_of(key, start as usize), start, end };
@@ -87,15 +89,40 @@ impl Accumulator {
         check_size(self.counts.len(), width)
     }
 
+    /// The deviations of rows in no order, a row at a time, so that each cell's numbers are fetched once.
+    #[inline(always)]
+    fn scatter(&mut self, runs: &[Run], columns: &[Cow<[f64]>], width: usize) {
+        let columns: Vec<&[f64]> = columns.iter().map(|column| &**column).collect();
+        let (columns, rows) = (&columns[..width], columns[0].len());
+        for run in runs {
+            let at = run.cell as usize * width;
+            let (anchors, sums) = (&self.anchors.values()[at..][..width], &mut self.sums.values_mut()[at..][..width]);
+            for row in run.start as usize..run.end as usize {
+                for j in 0..width {
+                    let deviation = columns[j][row] - anchors[j];
+                    self.deviations[j * rows + row] = deviation;
+                    sums[j] += deviation;
+                }
+            }
+        }
+    }
+
     fn add_deviations(&mut self, runs: &[Run], columns: &[Cow<[f64]>]) {
         let (rows, stride) = (columns[0].len(), columns.len());
         self.deviations.resize(rows * stride, 0.0);
+        if runs.len() * 8 <= rows {
+            for (j, (values, deviations)) in columns.iter().zip(self.deviations.chunks_mut(rows)).enumerate() {
+                let (anchors, sums) = (&self.anchors.values()[j..], &mut self.sums.values_mut()[j..]);
+                Deviations { values, runs, anchors, sums, stride, deviations }.write();
+            }
+        } else {
+            with_fixed_width!(stride, |stride| self.scatter(runs, columns, stride));
+        }
         let mut varying = Vec::with_capacity(stride);
-        for (j, values) in columns.iter().enumerate() {
-            let deviations = &mut self.deviations[varying.len() * rows..][..rows];
-            let (anchors, sums) = (&self.anchors.values()[j..], &mut self.sums.values_mut()[j..]);
-            Deviations { values, runs, anchors, sums, stride, deviations }.write();
-            if deviations.chunks(64).any(|part| part.iter().fold(false, |any, &d| any | (d != 0.0))) {
+        for j in 0..stride {
+            let deviations = &self.deviations[j * rows..][..rows];
+            if deviations[rows / 2] != 0.0 || kernels::any(deviations, |deviation| deviation != 0.0) {
+                self.deviations.copy_within(j * rows..(j + 1) * rows, varying.len() * rows);
                 varying.push(j);
             }
         }

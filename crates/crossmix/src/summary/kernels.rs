@@ -16,6 +16,22 @@ pub(crate) struct Run {
     pub end: u32,
 }
 
+/// Whether any value passes the test. There is no early exit, so that the loop can be vectorised.
+pub(crate) fn any<T: Copy>(values: &[T], test: impl Fn(T) -> bool) -> bool {
+    ARCH.dispatch(
+        #[inline(always)]
+        || values.iter().map(|&value| usize::from(test(value))).sum::<usize>() > 0,
+    )
+}
+
+/// Adds `weight · (value − origin)` to each sum.
+pub(crate) fn add_deviations(sums: &mut [f64], weight: f64, values: &[f64], origin: f64) {
+    ARCH.dispatch(
+        #[inline(always)]
+        || sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * (value - origin)),
+    );
+}
+
 pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     ARCH.dispatch(Dot(a, b))
 }
@@ -56,16 +72,7 @@ pub(super) struct Deviations<'a> {
 
 impl Deviations<'_> {
     pub fn write(self) {
-        if self.runs.len() * 8 <= self.values.len() {
-            return ARCH.dispatch(self);
-        }
-        for run in self.runs {
-            let at = run.cell as usize * self.stride;
-            for row in run.start as usize..run.end as usize {
-                self.deviations[row] = self.values[row] - self.anchors[at];
-                self.sums[at] += self.deviations[row];
-            }
-        }
+        ARCH.dispatch(self);
     }
 }
 

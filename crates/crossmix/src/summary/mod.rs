@@ -7,6 +7,7 @@ mod keys;
 use std::sync::Arc;
 
 pub(crate) use accumulate::{Accumulator, find_runs};
+pub(crate) use kernels::{add_deviations, any};
 pub(crate) use keys::Keys;
 use serde::{Deserialize, Serialize};
 

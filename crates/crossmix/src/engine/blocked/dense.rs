@@ -14,7 +14,7 @@ use crate::{Result, Watch};
 
 /// The width of a panel: narrow enough that little work is serial, wide enough to keep the kernels at full rate.
 fn panel(size: usize) -> usize {
-    if size > 2000 { 192 } else { 96 }
+    if size > 2000 { 288 } else { 96 }
 }
 
 /// Tiles of rows, each with the number of its first row.

@@ -1,0 +1,99 @@
+//! Going back to the rows after the fit.
+
+use std::sync::Arc;
+
+use super::{Cells, Problem};
+use crate::design::{Coded, Design};
+use crate::formula::{ColumnUse, add_use};
+use crate::numeric::{Matrix, dot};
+use crate::source::{Passes, PowerSums, Residuals, Summarised};
+use crate::{Result, fail};
+
+/// The summary as it was taken, in the cells' final order.
+pub(super) struct SummarisedColumns {
+    pub origin: Vec<f64>,
+    pub means: Matrix,
+    pub within: Matrix,
+    /// Deviations within cells, times this, are those of the working columns.
+    pub to_working: Matrix,
+}
+
+impl Problem {
+    /// Residuals for a later pass: the deviation within the cell of `combination` of the working columns, plus
+    /// `cell_part`, times `scales`.
+    pub fn residuals(&self, combination: &[f64], cell_part: impl Fn(usize) -> f64, scales: Vec<f64>) -> Residuals {
+        let SummarisedColumns { origin, means, within, to_working } = &self.summarised;
+        let mut weights = to_working.apply(combination);
+        (0..weights.len()).filter(|&j| within[(j, j)] == 0.0).for_each(|j| weights[j] = 0.0);
+        Residuals {
+            design: self.design.clone(),
+            labels: self.groups.cells.levels.clone(),
+            cells: self.groups.index().clone(),
+            origin: origin.clone(),
+            offsets: (0..means.rows()).map(|cell| dot(means.row(cell), &weights) - cell_part(cell)).collect(),
+            weights,
+            scales,
+        }
+    }
+
+    /// The moments of the residuals. A term that is constant within cells has no part in them, and is not read.
+    pub fn power_sums(&self, passes: &Passes, mut residuals: Residuals) -> Result<PowerSums> {
+        let (mut design, mut is_read) = (Design::clone(&self.design), Vec::new());
+        design.terms.retain(|term| {
+            let columns = is_read.len()..is_read.len() + self.design.term_width(term);
+            let varies = residuals.weights[columns.clone()].iter().any(|&weight| weight != 0.0);
+            is_read.resize(columns.end, varies);
+            varies
+        });
+        for (v, variable) in design.variables.iter_mut().enumerate() {
+            if !design.terms.iter().flat_map(|term| &term.parts).any(|part| part.variable == v) {
+                *variable = Coded::Numbers(Vec::new());
+            }
+        }
+        for values in [&mut residuals.origin, &mut residuals.weights] {
+            let mut is_read = is_read.iter();
+            values.retain(|_| *is_read.next().unwrap_or(&true));
+        }
+        // A column with missing values still decides which rows count.
+        let mut uses: Vec<ColumnUse> =
+            self.uses.iter().filter(|u| self.missing.iter().any(|(name, _)| *name == u.name)).cloned().collect();
+        let groups = design.groups.iter().map(|name| ColumnUse::of_labels(name));
+        design
+            .fixed_uses()
+            .into_iter()
+            .chain(ColumnUse::of_expression(&design.response))
+            .chain(groups)
+            .for_each(|new| add_use(&mut uses, new));
+        passes.power_sums(&uses.into(), Residuals { design: Arc::new(design), ..residuals })
+    }
+
+    /// Fails unless the source still holds the rows that were fitted, as far as their cell means can show.
+    pub fn check_rows(&self, passes: &Passes) -> Result<()> {
+        passes.require_second("going back to the rows needs", "")?;
+        let Summarised { summary, ordered, .. } = passes.summary(&self.uses, &self.design, None)?;
+        let ((cells, order), fitted) = (Cells::from_summary(&summary, &ordered), &self.summarised);
+        let same = |j: usize| {
+            let size =
+                fitted.origin[j].abs() + fitted.means.column(j).iter().fold(0.0, |most, mean| mean.abs().max(most));
+            let gap = |(cell, &now): (usize, &u32)| {
+                (summary.origin[j] + summary.means[(now as usize, j)]) - (fitted.origin[j] + fitted.means[(cell, j)])
+            };
+            order.iter().enumerate().map(gap).all(|gap| gap.abs() <= 1e-11 * size)
+        };
+        if cells.counts != self.groups.cells.counts || !(0..fitted.origin.len()).all(same) {
+            fail!(Data, "the data have changed since the fit; fit the model again");
+        }
+        Ok(())
+    }
+
+    /// Rows of deviations within cells, from the summarised columns to the working ones.
+    pub fn deviations_to_working(&self, deviations: &Matrix) -> Matrix {
+        deviations.times(&self.summarised.to_working)
+    }
+
+    /// Each cell's mean response, less the offsets.
+    pub fn cell_responses(&self) -> Vec<f64> {
+        let SummarisedColumns { origin, means, .. } = &self.summarised;
+        means.column(origin.len() - 1).iter().map(|mean| mean + origin[origin.len() - 1]).collect()
+    }
+}
