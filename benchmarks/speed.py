@@ -38,8 +38,9 @@ def agrees(name: str, workload: Workload, ours: Measured, theirs: Measured) -> b
 
 def ratio(theirs: Measured | str | None, seconds: float) -> str:
     if isinstance(theirs, Measured):
-        times = theirs.seconds / seconds
-        return f"{times:.{0 if times >= 20 else 1}f}× ({theirs.seconds:.3g} s, {theirs.megabytes:.0f} MB)"
+        own = (theirs.seconds, theirs.printed["first"])
+        warm, cold = (f"{time / seconds:.{0 if time >= 20 * seconds else 1}f}×" for time in own)
+        return f"{warm}{'' if warm == cold else f' ({cold})'}, {theirs.megabytes:.0f} MB"
     return theirs or "not run"
 
 
@@ -97,12 +98,12 @@ def main() -> None:
         stages = ours.printed["seconds"]
         own = [f"{ours.seconds:.3f}", f"{ours.megabytes:.0f}", f"{stages['inference'] / sum(stages.values()):.0%}"]
         rows.append([workload.name, *own, *(ratio(theirs.get(name), ours.seconds) for name in PEERS)])
-        print(*rows[-1], sep="; ", file=sys.stderr)
+        print(*rows[-1], sep="; ", file=sys.stderr, flush=True)
         frames += in_frame(workload, theirs, arguments.limit) if workload.name in IN_FRAME else []
         limits += against_limits(workload, ours)
 
     headings = ["workload", "seconds", "MB", "inference", "Polars' read", "glmm", "lme4", "GPBoost"]
-    print_table("From file to answer; each peer's time as a multiple of ours.", headings, rows)
+    print_table("From file to answer; each peer's time as a multiple of ours (first run).", headings, rows)
     print_table("With the data in a frame.", ["workload", "from", "seconds", "peer's seconds", "ratio"], frames)
     print_table("Against limits.", ["measure", "figure"], limits)
     print("\n" + ", ".join(f"{name} {importlib.metadata.version(name)}" for name in ("polars", "glmm", "gpboost")))

@@ -16,4 +16,5 @@ once <- function() {
 runs <- list(once())
 totals <- function() vapply(runs, function(run) run$read + run$fit, 0)
 while (length(runs) < 7 && sum(totals()) + mean(totals()) < 8) runs <- c(runs, list(once()))
-cat(jsonlite::toJSON(runs[[order(totals())[(length(runs) + 1) %/% 2]]], auto_unbox = TRUE, digits = NA), "\n")
+median <- runs[[order(totals())[(length(runs) + 1) %/% 2]]]
+cat(jsonlite::toJSON(c(median, first = totals()[1]), auto_unbox = TRUE, digits = NA), "\n")

@@ -61,7 +61,9 @@ def main(name: str, file: str, formula: str) -> None:
     started, runs = time.perf_counter(), [once(name, file, formula)]
     while len(runs) < 7 and (time.perf_counter() - started) * (1 + 1 / len(runs)) < 8:
         runs.append(once(name, file, formula))
-    print(json.dumps(sorted(runs, key=lambda run: (run["read"] or 0) + (run["fit"] or 0))[(len(runs) - 1) // 2]))
+    totals = [(run["read"] or 0) + (run["fit"] or 0) for run in runs]
+    median = runs[totals.index(sorted(totals)[(len(runs) - 1) // 2])]
+    print(json.dumps({**median, "first": totals[0]}))
 
 
 if __name__ == "__main__":

@@ -114,7 +114,7 @@ impl Pass {
             _ => 0.0,
         };
         let worth_merging = ((8.0 * cells) as usize).min(rows.len().div_ceil(2));
-        halve(0..rows.len(), (rows.len() / 16).max(64 * BLOCK).max(worth_merging), &leaf)
+        halve(0..rows.len(), (rows.len() / 16).max(128 * BLOCK).max(worth_merging), &leaf)
     }
 }
 
