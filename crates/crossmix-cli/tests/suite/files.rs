@@ -161,6 +161,7 @@ fn faults_in_a_file_are_given_with_their_line_and_remedy() {
         (format!("{clean}é1,b1,1,\"1,5\"\n"), &["line 42", "--decimal"]),
         (format!("{clean}é1,b1,1,\"1,234\"\n"), &["line 42", "thousands"]),
         (format!("{clean}é1,b1,1,2,5\n"), &["line 42 has 5 fields where the header has 4"]),
+        (format!("{clean}é1,b1,1,70"), &["line 42", "truncated"]),
         (format!("{clean}é1,b1"), &["line 42 has 2 fields", "truncated"]),
         (format!("{clean}\"é1,b1,1,5\n"), &["line 42", "never closed"]),
         (clean.lines().map(|line| format!("{line},y\n")).collect(), &["`y` appears twice"]),

@@ -94,6 +94,7 @@ pub(crate) fn open(bytes: Bytes, wanted: &[String], options: &ReadOptions, log: 
         quotes_mark_text: false,
         hashes_are_usual: false,
         missing_codes,
+        fewest_last_decimals: 0,
         transcoded,
         options: options.clone(),
         log: log.clone(),
@@ -184,11 +185,18 @@ impl Reader for Text {
             2 * self.sampled(column).filter(|field| field.raw.starts_with(b"#")).count() > self.sample.len()
         };
         let hashes_are_usual = of_kind(false).any(hashed);
+        let last = self.header().len() - 1;
+        let fewest_last_decimals = if of_kind(true).any(|column| column == last) {
+            numbers::fewest_decimals(&self.present_values(last))
+        } else {
+            0
+        };
         let plan = Arc::get_mut(&mut self.plan).expect("no chunk has been handed out yet");
         plan.columns = columns
             .iter()
             .map(|(column, wanted)| (*column, wanted.clone(), if wanted.numbers { styles.next() } else { None }))
             .collect();
+        plan.fewest_last_decimals = fewest_last_decimals;
         (plan.quotes_mark_text, plan.hashes_are_usual) = (quotes_mark_text, hashes_are_usual);
         Ok(())
     }

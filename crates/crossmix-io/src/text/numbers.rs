@@ -84,6 +84,26 @@ pub(super) fn looks_dressed(text: &str) -> bool {
             || !bare[number.len()..].starts_with(char::is_alphabetic))
 }
 
+pub(super) fn decimals(text: &[u8]) -> usize {
+    text.iter().rposition(|byte| b".,".contains(byte)).map_or(0, |mark| text.len() - mark - 1)
+}
+
+/// How few decimals a whole value can have, judging by all but the last of these: as many as they all have if that
+/// is fixed, and else far fewer than any of them.
+pub(super) fn fewest_decimals(values: &[String]) -> usize {
+    let counts = || values.iter().rev().skip(1).map(|value| decimals(value.as_bytes()));
+    match (counts().min(), counts().max()) {
+        (Some(least), Some(most)) if values.len() > 10 => {
+            if least == most {
+                least
+            } else {
+                least.saturating_sub(4)
+            }
+        }
+        _ => 0,
+    }
+}
+
 pub(super) enum Unreadable {
     Word,
     Infinite,

@@ -23,6 +23,8 @@ pub(super) struct Plan {
     pub hashes_are_usual: bool,
     /// The numbers that the user named as missing, such as -999.
     pub missing_codes: Vec<f64>,
+    /// If the last column is read as numbers, the fewest decimals that a whole value of it can have.
+    pub fewest_last_decimals: usize,
     pub transcoded: bool,
     pub options: ReadOptions,
     pub log: Log,

@@ -3,6 +3,7 @@
 use crossmix::{Error, ErrorKind, Result, fail};
 
 use super::dialect::{Fault, Field, count_lines, is_line_end};
+use super::numbers::decimals;
 use super::parse::{Parsed, Plan};
 use crate::limits;
 
@@ -15,10 +16,21 @@ pub(super) fn parse<'t>(plan: &Plan, text: &'t [u8], first_line: u64, lines: usi
             continue;
         }
         header.dialect.read_record(text, &mut at, &mut fields).map_err(|fault| explain(fault, line))?;
+        let unended = at == text.len() && !is_line_end(text[at - 1]);
         if !header.fields.contains(&fields.len())
             || fields.iter().skip(header.names.len()).any(|field| !field.raw.trim_ascii().is_empty())
         {
-            return Err(ragged(plan, fields.len(), line, at == text.len() && !is_line_end(text[at - 1])));
+            return Err(ragged(plan, fields.len(), line, unended));
+        }
+        let is_cut = |last: &Field| {
+            last.raw.last().is_some_and(|byte| b"0123456789.".contains(byte))
+                && decimals(last.raw) < plan.fewest_last_decimals
+        };
+        if unended && fields.last().is_some_and(|last| !last.quoted && is_cut(last)) {
+            fail!(
+                Data,
+                "line {line} has no line end and its last number has fewer decimals than the others, so the file looks truncated; copy it again, or end the line if it is whole"
+            );
         }
         let breaks = fields.iter().map(|field| line_breaks(plan, field, line)).sum::<Result<u64>>()?;
         for (((column, wanted, style), numbers), labels) in

@@ -1,9 +1,9 @@
 //! The width that an interval should have in a balanced design of other sizes, at the fitted variances.
 
 use super::facets::Facets;
-use crate::Model;
 use crate::inference::{Heaviness, MeanSquares};
 use crate::numeric::{Matrix, OrderedCholesky, dot, t_critical};
+use crate::{Intervals, Model};
 
 /// A stratum of the planned design: its degrees of freedom, and the multiplier of each variance in its mean square.
 struct Stratum {
@@ -43,13 +43,14 @@ fn mean_squares(model: &Model, facets: &Facets, strata: &[Stratum], sizes: &[f64
         &vec![0.0; levels.len()],
         &levels,
     )?;
-    // Only the heaviness that the pilot showed beyond chance is expected again, spread over the new levels.
-    let pilot = model.stored.mean_squares.heaviness.iter().zip(model.groups.variance_levels());
-    squares.heaviness = pilot
-        .zip(levels)
-        .map(|((seen, before), now)| seen.above * before / now)
-        .map(|h| Heaviness { below: h, above: h })
-        .collect();
+    if model.pivot_intervals() == Intervals::Adjusted {
+        // The kurtosis that the pilot showed is expected again, and at least what a typical normal sample is allowed.
+        let expected =
+            |((seen, before), now): ((&Heaviness, f64), f64)| (seen.above * before).max(1.5 / now.sqrt()) / now;
+        let pilot = model.stored.mean_squares.heaviness.iter().zip(model.groups.variance_levels());
+        squares.heaviness =
+            pilot.zip(levels).map(expected).map(|both| Heaviness { below: both, above: both }).collect();
+    }
     Some(squares)
 }
 
