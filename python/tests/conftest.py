@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[2]
@@ -25,6 +26,12 @@ def assert_alike(ours, theirs, place="result"):
         assert ours.keys() == theirs.keys(), place
         for key in theirs.keys() - {"iterations"}:
             assert_alike(ours[key], theirs[key], f"{place}.{key}")
+    elif place.endswith("covariance.matrix"):
+        # A covariance may be near zero by chance. Its scale is that of the two standard errors.
+        ours, theirs = np.array(ours, float), np.array(theirs, float)
+        scale = np.sqrt(np.outer(np.diag(theirs), np.diag(theirs)))
+        assert ours.shape == theirs.shape, place
+        assert np.isclose(ours, theirs, rtol=0, atol=1e-9 * np.nan_to_num(scale), equal_nan=True).all(), place
     elif isinstance(theirs, list):
         for a, b in zip(ours, theirs, strict=True):
             assert_alike(a, b, place)
