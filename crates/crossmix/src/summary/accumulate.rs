@@ -91,6 +91,7 @@ impl Accumulator {
 
     /// The deviations of rows in no order, a row at a time, so that each cell's numbers are fetched once.
     #[inline(always)]
+    #[allow(clippy::needless_range_loop, reason = "`row` indexes each column, not the list of them")]
     fn scatter(&mut self, runs: &[Run], columns: &[Cow<[f64]>], width: usize) {
         let columns: Vec<&[f64]> = columns.iter().map(|column| &**column).collect();
         let (columns, rows) = (&columns[..width], columns[0].len());
