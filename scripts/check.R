@@ -17,10 +17,10 @@ setwd(tempdir())
 for (page in pages) {
   lines <- readLines(page)
   fences <- matrix(grep("^```", lines), nrow = 2)
-  session <- new.env()
+  workspace <- new.env()
   for (block in which(lines[fences[1, ]] == "```r")) {
     code <- parse(text = lines[(fences[1, block] + 1):(fences[2, block] - 1)])
-    invisible(capture.output(source(exprs = code, local = session, print.eval = TRUE)))
+    invisible(capture.output(source(exprs = code, local = workspace, print.eval = TRUE)))
     cat("ran the R example at", paste0(basename(page), ":", fences[1, block]), "\n")
   }
 }
