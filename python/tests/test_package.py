@@ -126,7 +126,10 @@ def test_the_notebook_display_keeps_text_as_text(frame):
     assert "gz&lt;b&gt;&amp;" in shown and "<b>" not in shown
 
 
-def test_long_work_releases_the_gil_and_stops_on_an_interrupt():
+def test_long_work_releases_the_gil_and_stops_on_an_interrupt(request):
+    # A shell's background job starts with the signal ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     # The timer can fire only if the GIL is free, and the study would run for hours.
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
