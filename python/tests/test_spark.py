@@ -3,6 +3,8 @@
 import os
 import sys
 
+import numpy as np
+import pandas as pd
 import pyspark
 import pytest
 from conftest import assert_alike
@@ -61,6 +63,9 @@ def test_spark_agrees_with_one_machine(spark, tmp_path):
     fit, expected = crossmix.fit(flaky, formula), crossmix.fit(local.rename(columns={"kind": "my.kind"}), formula)
     assert os.path.exists(failed)
     assert_alike(fit.to_dict(), expected.to_dict())
-    assert_alike(fit.influence("a").to_dict("list"), expected.influence("a").to_dict("list"))
+    # An influence is a change in an estimate, so its scale is that estimate's standard error.
+    errors = np.sqrt(np.diag(expected.to_dict()["covariance"]["matrix"]))
+    ours, theirs = (one.influence("a").set_index("level") / errors for one in (fit, expected))
+    pd.testing.assert_frame_equal(ours, theirs, rtol=0, atol=1e-9)
     with pytest.raises(crossmix.CrossmixError, match=r"in one partition.*log\(x\)"):
         crossmix.fit(remote, "y ~ log(x) + (1|a)")
