@@ -72,6 +72,11 @@ def _to_arrow(values: Any) -> Any:
         return pa.array([None if label in absent else label for label in labels], pa.string())
 
 
+def used_names(uses: str, names: list[str]) -> list[str]:
+    """The names that the model uses, once each and in the data's order."""
+    return [names[position] for position in sorted(set(positions(uses, names).values()))]
+
+
 def used_columns(data: Any, uses: str) -> tuple[dict[str, Any], int]:
     """The used columns of a frame in memory as Arrow arrays, sharing its memory where they can, and its rows."""
     import pyarrow as pa

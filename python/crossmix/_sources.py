@@ -55,16 +55,13 @@ def open_rows(
 
 def _batch_source(data: Any, uses: str) -> tuple[Callable[[], Iterable[Any]], bool] | None:
     """A function that gives the batches, and whether it can be called again; None for a frame in memory."""
-
-    def used(names: list[str]) -> list[str]:
-        return [names[position] for position in sorted(set(_frames.positions(uses, names).values()))]
-
     if callable(data):
         return data, True
     if hasattr(data, "scanner"):
-        return lambda: data.to_batches(columns=used(data.schema.names), batch_readahead=2, fragment_readahead=1), True
+        names = _frames.used_names(uses, data.schema.names)
+        return lambda: data.to_batches(columns=names, batch_readahead=2, fragment_readahead=1), True
     if hasattr(data, "collect_batches"):
-        return data.select(used(data.collect_schema().names())).collect_batches, True
+        return data.select(_frames.used_names(uses, data.collect_schema().names())).collect_batches, True
     if isinstance(data, list | tuple):
         return lambda: data, True
     if isinstance(data, Iterator) or hasattr(data, "read_next_batch"):

@@ -25,7 +25,7 @@ def _merge(first: Outcome, second: Outcome) -> Outcome:
 
 
 def open_spark(frame: Any, uses: str) -> _native.Data:
-    names = [frame.columns[position] for position in sorted(set(_frames.positions(uses, frame.columns).values()))]
+    names = _frames.used_names(uses, frame.columns)
     # mapInArrow cannot take a name with a dot in it, so the columns travel under their positions.
     selected = frame.select(*("`" + name.replace("`", "``") + "`" for name in names))
     no_rows = to_arrow_schema(selected.schema).empty_table()
