@@ -51,7 +51,10 @@ impl Fit {
     }
 
     fn check_rows(&self, py: Python, data: &Data) -> PyResult<()> {
-        run(py, self.threads, |bridge| data.with(bridge, |source| self.fit.watched(&bridge.watch).check_rows(source)))
+        run(py, self.threads, |bridge| {
+            let model = self.fit.watched(&bridge.watch).model()?;
+            data.with(bridge, |source| model.check_rows(source, Some(&self.fit.imprint())))
+        })
     }
 
     fn influence(&self, py: Python, data: &Data, by: &str) -> PyResult<String> {

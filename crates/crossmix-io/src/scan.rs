@@ -39,7 +39,7 @@ pub(crate) fn position(header: &[String], name: &str) -> Result<usize> {
 pub(crate) fn settled(wanted: &ColumnUse, numeric: bool) -> ColumnUse {
     let (numbers, labels) =
         (wanted.numbers || (wanted.either && numeric), wanted.labels || (wanted.either && !numeric));
-    ColumnUse { name: wanted.name.clone(), numbers, labels, either: false }
+    ColumnUse { name: wanted.name.clone(), numbers, labels, either: false, holds: None }
 }
 
 pub(crate) struct Scan {

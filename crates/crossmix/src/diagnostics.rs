@@ -1,11 +1,9 @@
 //! Everything that a fit may have to say besides its numbers.
 
-use std::collections::HashMap;
-
 use serde::{Deserialize, Serialize};
 
 use crate::names::quoted_list;
-use crate::table::Dictionary;
+use crate::table::{Dictionary, look_alikes};
 
 /// A named remark on the data or the fit.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,6 +26,8 @@ impl Diagnostic {
         !matches!(
             &*self.code,
             "boundary"
+                | "days"
+                | "unseen_levels"
                 | "dropped_rows"
                 | "few_levels"
                 | "non_normal"
@@ -53,20 +53,39 @@ pub(crate) fn aliased(columns: &[String]) -> Diagnostic {
     Diagnostic::new("aliased", message)
 }
 
-pub(crate) fn labels_differ_by_case(column: &str, levels: &Dictionary) -> Option<Diagnostic> {
-    // Of two labels that differ only by case, one at least is not in lower case.
-    let mut first = HashMap::new();
-    let pair = |label| {
-        let lower = str::to_lowercase(label);
-        let twin = levels.find(&lower).map(|code| levels.label(code)).or_else(|| first.insert(lower, label))?;
-        (twin != label).then_some([twin, label])
-    };
-    let pairs: Vec<[&str; 2]> =
-        levels.iter().filter(|label| label.chars().any(char::is_uppercase)).filter_map(pair).take(5).collect();
+pub(crate) fn labels_look_alike(column: &str, levels: &Dictionary) -> Option<Diagnostic> {
     let shown: Vec<String> =
-        pairs.iter().map(|[a, b]| format!("{} and {}", quoted_list([a]), quoted_list([b]))).collect();
-    let message = format!("`{column}` has labels that differ only by case, which are kept apart: {}", shown.join("; "));
-    (!pairs.is_empty()).then(|| Diagnostic::new("label_case", message))
+        look_alikes(levels).take(5).map(|[a, b]| format!("{} and {}", quoted_list([a]), quoted_list([b]))).collect();
+    let message = format!(
+        "`{column}` has labels that differ only by case or in the way they are written, which are kept apart: {}",
+        shown.join("; ")
+    );
+    (!shown.is_empty()).then(|| Diagnostic::new("label_case", message))
+}
+
+pub(crate) fn dates_as_labels(column: &str) -> Diagnostic {
+    let message = format!(
+        "`{column}` is text that looks like dates or times, and each value got a level; write as.numeric({column}) \
+         for one slope a day, or factor({column}) if the levels are meant"
+    );
+    Diagnostic::new("dates_as_labels", message)
+}
+
+pub(crate) fn not_dates(column: &str) -> Diagnostic {
+    let message = format!(
+        "`{column}` held dates or times in the fit, and now holds plain numbers, which were taken as days, with dates \
+         counted from 1970-01-01; a spreadsheet's serial numbers count from 1900, so write dates as 2024-12-31"
+    );
+    Diagnostic::new("not_dates", message)
+}
+
+pub(crate) fn unseen_levels(group: &str, rows: usize, example: &str) -> Diagnostic {
+    let rows = if rows == 1 { "1 row has".to_owned() } else { format!("{rows} rows have") };
+    let message = format!(
+        "{rows} an unseen level of `{group}`, such as {}; a level that the fit did not see gets the effect 0",
+        quoted_list([example])
+    );
+    Diagnostic::new("unseen_levels", message)
 }
 
 pub(crate) fn precision_lost() -> Diagnostic {

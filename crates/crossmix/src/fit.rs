@@ -7,7 +7,7 @@ use crate::engine::Information;
 use crate::engine::strata::Layout;
 use crate::inference::{Evidence, tabulate};
 use crate::options::check_level;
-use crate::problem::Problem;
+use crate::problem::{Imprint, Problem};
 use crate::solution::Solution;
 use crate::source::Passes;
 use crate::{Formula, Intervals, Options, Result, Results, Source, fail};
@@ -77,10 +77,10 @@ impl Fit {
         Self { options: Options { watch: watch.clone(), ..self.options.clone() }, ..self.clone() }
     }
 
-    /// Fails unless `source` holds the rows that were fitted.
+    /// What [`Model::check_rows`](crate::Model::check_rows) needs in order to know the fitted rows again.
     #[doc(hidden)]
-    pub fn check_rows(&self, source: &dyn Source) -> Result<()> {
-        self.evidence.solution.problem.check_rows(&Passes { source, watch: &self.options.watch })
+    pub fn imprint(&self) -> Imprint {
+        self.evidence.solution.problem.imprint()
     }
 
     /// The time spent after the maximum was found.

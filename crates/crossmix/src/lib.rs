@@ -32,6 +32,7 @@ mod model;
 mod names;
 mod numeric;
 mod options;
+mod output;
 mod problem;
 mod questions;
 mod report;
@@ -65,9 +66,10 @@ pub use watch::{Progress, Watch};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::bindings::{Settings, from_json, on_threads, panic_message};
-    pub use crate::formula::ColumnUse;
     pub use crate::model::PredictRequest;
     pub use crate::names::{clip, find_name, quoted_list};
+    pub use crate::output::write_file;
+    pub use crate::problem::Imprint;
     pub use crate::source::{Partial, Pass};
-    pub use crate::table::{Column, Dictionary, Labels, MISSING};
+    pub use crate::table::{Column, ColumnUse, Dictionary, Holds, Labels, MISSING, Value, days_in, tidy};
 }

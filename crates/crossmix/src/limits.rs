@@ -1,5 +1,7 @@
 //! The stated limits. Each is checked before the memory it guards is taken.
 
+use crate::{Result, fail};
+
 /// Bytes in a formula.
 pub const FORMULA_LENGTH: usize = 100_000;
 /// Brackets, calls and operators inside one another in a formula.
@@ -16,3 +18,14 @@ pub const DENSE_LEVELS: usize = 20_000;
 pub const SUMMARY_NUMBERS: usize = 400_000_000;
 /// Rows in one simulated data set.
 pub const SIMULATED_ROWS: usize = 200_000_000;
+/// Fewer numbers than this (256 MB) are taken without asking.
+pub const FEW_NUMBERS: usize = 1 << 25;
+
+/// Fails if the system refuses room for so many numbers. Taking it without asking would abort the process.
+pub fn check_memory(numbers: usize, what: impl std::fmt::Display, remedy: &str) -> Result<()> {
+    if numbers >= FEW_NUMBERS && std::hint::black_box(&mut Vec::<f64>::new()).try_reserve_exact(numbers).is_err() {
+        let gigabytes = numbers as f64 * 8e-9;
+        fail!(Limit, "{what} need {gigabytes:.1} GB, which is over this process's limit on memory; {remedy}");
+    }
+    Ok(())
+}

@@ -9,9 +9,9 @@ use std::borrow::Cow;
 pub(crate) use rows::{BLOCK, Block, Rows};
 use serde::{Deserialize, Serialize};
 
-use crate::formula::{ColumnUse, Contrasts, Expression, add_use};
+use crate::formula::{Contrasts, Expression};
 use crate::names::{clip, quoted_list};
-use crate::table::{Dictionary, MISSING};
+use crate::table::{ColumnUse, Dictionary, MISSING, add_use, match_levels};
 use crate::{Result, fail};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -143,10 +143,7 @@ impl Design {
 
     pub fn encoder<'d>(&'d self, rows: &Rows) -> Encoder<'d> {
         let recode = |variable: &Coded| match variable {
-            Coded::Factor(factor) => {
-                let labels = rows.labels(&factor.column).dictionary.iter();
-                labels.map(|label| factor.levels.find(label).unwrap_or(MISSING)).collect()
-            }
+            Coded::Factor(factor) => match_levels(&rows.labels(&factor.column).dictionary, &factor.levels),
             _ => Vec::new(),
         };
         Encoder { design: self, levels: self.variables.iter().map(recode).collect() }

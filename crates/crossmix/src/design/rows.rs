@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use crate::formula::{ColumnUse, Expression};
-use crate::names::clip;
+use crate::formula::Expression;
 use crate::summary::any;
-use crate::table::{Labels, MISSING, Table, label_value};
-use crate::{Error, ErrorKind, Result, fail};
+use crate::table::{ColumnUse, Labels, MISSING, Table};
+use crate::{Result, fail};
 
 /// Rows in a block: few enough that a block's columns stay in the processor's cache.
 pub(crate) const BLOCK: usize = 1024;
@@ -19,18 +18,19 @@ pub(crate) struct Rows<'t> {
 
 struct Input<'t> {
     name: &'t str,
-    numbers: Option<&'t [f64]>,
+    numbers: Option<Cow<'t, [f64]>>,
     labels: Option<Cow<'t, Labels>>,
 }
 
 impl Input<'_> {
     fn any_missing(&self, rows: Range<usize>) -> bool {
-        self.numbers.is_some_and(|numbers| any(&numbers[rows.clone()], f64::is_nan))
+        self.numbers.as_ref().is_some_and(|numbers| any(&numbers[rows.clone()], f64::is_nan))
             || self.labels.as_ref().is_some_and(|labels| any(&labels.codes[rows], |code| code == MISSING))
     }
 
     fn is_missing(&self, row: usize) -> bool {
-        self.numbers.is_some_and(|n| n[row].is_nan()) || self.labels.as_ref().is_some_and(|l| l.codes[row] == MISSING)
+        self.numbers.as_ref().is_some_and(|n| n[row].is_nan())
+            || self.labels.as_ref().is_some_and(|l| l.codes[row] == MISSING)
     }
 }
 
@@ -38,15 +38,18 @@ impl<'t> Rows<'t> {
     pub fn bind(table: &'t Table<'t>, uses: &'t [ColumnUse]) -> Result<Self> {
         let bind = |wanted: &'t ColumnUse| {
             let column = table.column(&wanted.name)?;
-            let numbers = column.numbers.as_deref();
-            if let (true, None, Some(labels)) = (wanted.numbers, numbers, &column.labels) {
-                return Err(not_numbers(table, &wanted.name, labels));
-            }
+            let numbers = match (&column.numbers, &column.labels) {
+                _ if !wanted.numbers => None,
+                (None, Some(labels)) => {
+                    Some(labels.to_numbers(&wanted.name, labels.holds(), |row| table.place(row))?.into())
+                }
+                (numbers, _) => numbers.as_deref().map(Cow::Borrowed),
+            };
             let labels = wanted.labels.then(|| match &column.labels {
                 Some(labels) => Cow::Borrowed(labels),
-                None => Cow::Owned(Labels::from_numbers(numbers.unwrap_or_default())),
+                None => Cow::Owned(Labels::from_numbers(column.numbers.as_deref().unwrap_or_default())),
             });
-            Ok(Input { name: &wanted.name, numbers: numbers.filter(|_| wanted.numbers), labels })
+            Ok(Input { name: &wanted.name, numbers, labels })
         };
         Ok(Self { table, inputs: uses.iter().map(bind).collect::<Result<_>>()? })
     }
@@ -79,7 +82,7 @@ impl<'t> Rows<'t> {
             }
             let length = kept.as_ref().map_or(rows.len(), Vec::len);
             if length > 0 {
-                let numbers = self.inputs.iter().map(|i| pick(i.numbers, &rows, &kept)).collect();
+                let numbers = self.inputs.iter().map(|i| pick(i.numbers.as_deref(), &rows, &kept)).collect();
                 let codes =
                     self.inputs.iter().map(|i| pick(i.labels.as_ref().map(|l| &l.codes[..]), &rows, &kept)).collect();
                 visit(&Block { source: self, start, length, kept, numbers, codes })?;
@@ -95,22 +98,6 @@ fn pick<'v, T: Copy>(values: Option<&'v [T]>, rows: &Range<usize>, kept: &Option
         (Some(values), None) => Cow::Borrowed(&values[rows.clone()]),
         (Some(values), Some(kept)) => kept.iter().map(|&row| values[row]).collect(),
     }
-}
-
-fn not_numbers(table: &Table, name: &str, labels: &Labels) -> Error {
-    let word = |&code: &u32| code != MISSING && label_value(labels.dictionary.label(code)).is_none();
-    let message = match labels.codes.iter().position(word) {
-        Some(row) => format!(
-            "column `{name}` must hold numbers, but {} has `{}`; correct the value or mark it as missing \
-             (categorical and other non-Gaussian responses are not supported yet)",
-            table.place(row),
-            clip(labels.dictionary.label(labels.codes[row]))
-        ),
-        None => {
-            format!("column `{name}` must hold numbers, but is stored as text or categories; convert it to numbers")
-        }
-    };
-    Error::new(ErrorKind::Data, message)
 }
 
 /// Up to [`BLOCK`] complete rows.

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::{Coded, Design, Factor, FixedTerm, Part};
-use crate::formula::{ColumnUse, Contrasts, Expression, Formula, Operator, VariableKind, add_use};
+use crate::formula::{Contrasts, Expression, Formula, Operator, VariableKind};
 use crate::names::{clip, quoted_list};
 use crate::source::{Passes, SeenLevels};
-use crate::table::{Dictionary, label_value};
+use crate::table::{ColumnUse, Dictionary, add_use, days_in, finite_number};
 use crate::{Diagnostic, Result, diagnostics, fail, limits};
 
 /// A text column with more number-like labels than this, and little else, is a damaged numeric column.
@@ -17,7 +17,7 @@ impl Design {
     pub fn settle(formula: &Formula, passes: &Passes, notes: &mut Vec<Diagnostic>) -> Result<(Self, Arc<[ColumnUse]>)> {
         let mut uses = ColumnUse::of_formulas(std::slice::from_ref(formula));
         for name in &formula.also_complete {
-            add_use(&mut uses, ColumnUse { name: name.clone(), either: true, ..ColumnUse::default() });
+            add_use(&mut uses, ColumnUse::of_either(name));
         }
         let mut text_columns = Vec::new();
         for wanted in &mut uses {
@@ -44,10 +44,10 @@ impl Design {
                     (kind, Some((column, seen))) => {
                         let contrasts = match kind {
                             VariableKind::Factor { contrasts, .. } => contrasts.clone(),
-                            _ => check_is_text(&column, &seen).map(|()| None)?,
+                            _ => check_is_text(&column, &seen, notes).map(|()| None)?,
                         };
                         let factor = settle_factor(label, column, &seen, contrasts)?;
-                        notes.extend(diagnostics::labels_differ_by_case(&factor.column, &factor.levels));
+                        notes.extend(diagnostics::labels_look_alike(&factor.column, &factor.levels));
                         Coded::Factor(factor)
                     }
                     (VariableKind::Decomposed { name, of }, _) => {
@@ -91,10 +91,13 @@ impl Design {
     }
 }
 
-fn check_is_text(column: &str, seen: &SeenLevels) -> Result<()> {
-    let numbers = seen.labels.iter().filter(|label| label_value(label).is_some()).count();
+fn check_is_text(column: &str, seen: &SeenLevels, notes: &mut Vec<Diagnostic>) -> Result<()> {
+    if !seen.ordered && seen.labels.iter().all(|label| days_in(label).is_some()) {
+        notes.push(diagnostics::dates_as_labels(column));
+    }
+    let numbers = seen.labels.iter().filter(|label| finite_number(label).is_some()).count();
     if !seen.ordered && numbers > PLAUSIBLE_NUMERIC_LEVELS && 2 * numbers > seen.labels.len() {
-        let word = seen.labels.iter().find(|label| label_value(label).is_none());
+        let word = seen.labels.iter().find(|label| finite_number(label).is_none());
         let cause = word.map_or("is stored as text".to_owned(), |word| format!("also holds `{}`", clip(word)));
         fail!(
             Data,

@@ -11,6 +11,7 @@ pub(crate) use expression::{Expression, Operator};
 pub(crate) use syntax::quote_name;
 
 use crate::numeric::Matrix;
+use crate::table::{ColumnUse, add_use};
 use crate::{Result, fail, limits};
 
 /// A model formula in lme4's syntax, such as `y ~ x + (1|a) + (1|b) + (1|a:b)`.
@@ -63,41 +64,11 @@ pub(crate) struct Contrasts {
     pub matrix: Matrix,
 }
 
-/// How a formula uses a column, which decides how a reader should type it.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct ColumnUse {
-    /// The column's name as the formula spells it.
-    pub name: String,
-    /// It must hold numbers.
-    pub numbers: bool,
-    /// Its values are used as labels.
-    pub labels: bool,
-    /// It is a number or a factor, as its values say.
-    pub either: bool,
-}
-
-/// Adds a use to the list, merged with any earlier use of the same column.
-pub(crate) fn add_use(uses: &mut Vec<ColumnUse>, new: ColumnUse) {
-    match uses.iter_mut().find(|known| known.name == new.name) {
-        Some(known) => {
-            known.numbers |= new.numbers;
-            known.labels |= new.labels;
-            known.either |= new.either;
-        }
-        None => uses.push(new),
-    }
-}
-
 impl ColumnUse {
-    /// A use as labels.
-    pub fn of_labels(name: &str) -> Self {
-        Self { name: name.to_owned(), labels: true, ..Self::default() }
-    }
-
     pub(crate) fn of_expression(expression: &Expression) -> Vec<Self> {
         let mut names = Vec::new();
         expression.columns(&mut names);
-        names.into_iter().map(|name| Self { name: name.to_owned(), numbers: true, ..Self::default() }).collect()
+        names.into_iter().map(Self::of_numbers).collect()
     }
 
     /// Every column that any of the formulas uses, the first response's first.
@@ -108,9 +79,7 @@ impl ColumnUse {
             uses.extend(formula.offsets.iter().flat_map(Self::of_expression));
             for variable in &formula.variables {
                 match &variable.kind {
-                    VariableKind::Column(name) => {
-                        uses.push(Self { name: name.clone(), either: true, ..Self::default() })
-                    }
+                    VariableKind::Column(name) => uses.push(Self::of_either(name)),
                     VariableKind::Factor { column, .. } => uses.push(Self::of_labels(column)),
                     VariableKind::Numbers(columns) => {
                         uses.extend(columns.iter().flat_map(|(_, e)| Self::of_expression(e)))
@@ -163,13 +132,14 @@ impl Formula {
     #[doc(hidden)]
     pub fn with_evaluated(mut self, json: &str) -> Result<Self> {
         let evaluated: Evaluated = crate::bindings::from_json(json)?;
-        let variable = |EvaluatedVariable { label, columns, factor, decomposed, contrasts }| {
+        let variable = |EvaluatedVariable { label, columns, keys, factor, decomposed, contrasts }| {
+            let keys = keys.unwrap_or_else(|| columns.clone());
             let kind = match (factor, decomposed) {
                 (true, _) => VariableKind::Factor { column: label.clone(), contrasts },
-                (_, Some(name)) => VariableKind::Decomposed { name, of: Expression::Column(label.clone()) },
-                _ => VariableKind::Numbers(
-                    columns.into_iter().map(|c: String| (c.clone(), Expression::Column(c))).collect(),
-                ),
+                (_, Some(name)) => {
+                    VariableKind::Decomposed { name, of: Expression::Column(keys.first().unwrap_or(&label).clone()) }
+                }
+                _ => VariableKind::Numbers(columns.into_iter().zip(keys.into_iter().map(Expression::Column)).collect()),
             };
             Variable { label, kind }
         };
@@ -204,7 +174,10 @@ struct Evaluated {
 #[derive(Deserialize)]
 struct EvaluatedVariable {
     label: String,
+    /// The names of its coefficients, which need not differ from each other or from any other variable's.
     columns: Vec<String>,
+    /// For each of those, the table's column. R fits of version 1 have none, and use the names.
+    keys: Option<Vec<String>>,
     factor: bool,
     decomposed: Option<String>,
     contrasts: Option<Contrasts>,

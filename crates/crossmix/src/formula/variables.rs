@@ -144,7 +144,7 @@ fn call(text: &str, node: &Node, function: &str, arguments: &Arguments) -> Resul
         }
         _ => {
             let mut known: Vec<&str> = Function::NAMED.iter().map(|(name, _)| *name).collect();
-            known.extend(["I", "scale", "poly", "factor", "offset", "decompose"]);
+            known.extend(["I", "as.numeric", "scale", "poly", "factor", "offset", "decompose"]);
             let hint = nearest(function, &known).map(|name| format!(" Did you mean {name}()?")).unwrap_or_default();
             format!("unknown function `{function}`.{hint} The functions are: {}", known.join(", "))
         }

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 
 use crate::engine::strata::Layout;
-use crate::formula::ColumnUse;
 use crate::numeric::chi_squared_tail;
 use crate::problem::Problem;
 use crate::solution::Solution;
 use crate::source::Passes;
+use crate::table::ColumnUse;
 use crate::{Diagnostic, Formula, Method, Options, Result, Source, fail};
 
 /// Models side by side, from the fewest parameters to the most. `Display` gives the terminal table.

@@ -13,9 +13,10 @@ use crate::engine::blocked::{Posterior, Structure, System};
 use crate::inference::{MeanSquares, Sampling};
 
 use crate::numeric::Matrix;
-use crate::problem::{Groups, ModelColumn};
+use crate::problem::{Groups, Imprint, ModelColumn, check_rows};
 use crate::solution::too_extreme;
-use crate::{Fit, Result, Results, Watch, fail};
+use crate::source::Passes;
+use crate::{Fit, Result, Results, Source, Watch, fail};
 
 /// A fitted model that can predict, answer questions of reliability and planning, and be saved. It holds no rows.
 #[derive(Clone, Debug)]
@@ -106,6 +107,19 @@ impl Model {
     #[doc(hidden)]
     pub fn watched(&self, watch: &Watch) -> Self {
         Self { watch: watch.clone(), ..self.clone() }
+    }
+
+    /// Fails unless `source` holds the rows that were fitted. With no imprint, only the cells are compared.
+    #[doc(hidden)]
+    pub fn check_rows(&self, source: &dyn Source, imprint: Option<&Imprint>) -> Result<()> {
+        let uses = self.uses(&PredictRequest { residuals: true, ..PredictRequest::default() })?.into();
+        check_rows(&self.stored.design, &uses, &self.groups, imprint, &Passes { source, watch: &self.watch })
+    }
+
+    /// The position of each coefficient among the intercept and all the model columns, aliased ones included.
+    #[doc(hidden)]
+    pub fn estimated_columns(&self) -> &[usize] {
+        &self.stored.kept
     }
 
     /// The predicted effect of every level of every random term.

@@ -8,13 +8,13 @@ use serde::Deserialize;
 use super::Model;
 use crate::design::{BLOCK, Block, Encoder, Rows};
 use crate::engine::blocked::{Posterior, Structure};
-use crate::formula::{ColumnUse, add_use};
+use crate::names::quoted_list;
 use crate::numeric::{Matrix, add_scaled, dot, t_critical};
 use crate::options::check_level;
 use crate::problem::{Partition, Piece};
 use crate::summary::Keys;
-use crate::table::MISSING;
-use crate::{Result, Table, fail};
+use crate::table::{ColumnUse, Dictionary, add_use, match_levels};
+use crate::{Diagnostic, Result, Table, diagnostics, fail};
 
 /// One value for each row of the data, on the scale of the formula's response. NaN marks a row with a missing value.
 #[derive(Clone, Debug, Default)]
@@ -28,6 +28,8 @@ pub struct Predictions {
     pub lower: Vec<f64>,
     /// Its upper end.
     pub upper: Vec<f64>,
+    /// `unseen_levels`, for each random term with a level that the fit did not see, and `not_dates`.
+    pub diagnostics: Vec<Diagnostic>,
 }
 
 /// What the language packages can ask of a prediction.
@@ -48,6 +50,13 @@ pub struct PredictRequest {
 struct Lookup {
     columns: Vec<usize>,
     levels: Keys,
+}
+
+/// The rows of one block whose level of one term the fit did not see.
+#[derive(Clone, Default)]
+struct Unseen {
+    rows: usize,
+    example: Option<String>,
 }
 
 struct Predictor<'a> {
@@ -103,11 +112,8 @@ impl Model {
         let (groups, uses, included) = (&*self.groups, self.uses(request)?, self.included_terms(request)?);
         let rows = Rows::bind(table, &uses)?;
         let structure = request.level.map(|_| Structure::new(groups)).transpose()?;
-        let recode = |(name, levels): (&String, &crate::table::Dictionary)| match uses
-            .iter()
-            .any(|u| u.labels && u.name == *name)
-        {
-            true => rows.labels(name).dictionary.iter().map(|label| levels.find(label).unwrap_or(MISSING)).collect(),
+        let recode = |(name, levels): (&String, &Dictionary)| match uses.iter().any(|u| u.labels && u.name == *name) {
+            true => match_levels(&rows.labels(name).dictionary, levels),
             false => Vec::new(),
         };
         let piece = |piece: &Piece| {
@@ -130,12 +136,25 @@ impl Model {
         let mut values = vec![[f64::NAN; 4]; table.rows()];
         let done = self.watch.counter("predicting", table.rows().div_ceil(BLOCK));
         let outcomes = values.par_chunks_mut(BLOCK).enumerate().map(|(chunk, values)| {
-            rows.for_each_block(chunk * BLOCK..chunk * BLOCK + values.len(), |block| predictor.block(block, values))?;
-            done()
+            let mut unseen = vec![Unseen::default(); groups.terms.len()];
+            let range = chunk * BLOCK..chunk * BLOCK + values.len();
+            rows.for_each_block(range, |block| predictor.block(block, values, &mut unseen))?;
+            done().map(|()| unseen)
         });
-        outcomes.collect::<Vec<Result<()>>>().into_iter().collect::<Result<()>>()?;
+        let unseen: Vec<Vec<Unseen>> = outcomes.collect::<Vec<Result<_>>>().into_iter().collect::<Result<_>>()?;
+        let note = |(k, term): (usize, &Partition)| {
+            let example = unseen.iter().find_map(|block| block[k].example.as_ref())?;
+            Some(diagnostics::unseen_levels(&term.name, unseen.iter().map(|block| block[k].rows).sum(), example))
+        };
+        let lost_dates = uses.iter().filter(|wanted| {
+            wanted.is_noted_as_days(&self.results().diagnostics)
+                && !wanted.is_noted_as_days(table.diagnostics())
+                && table.column(&wanted.name).is_ok_and(|column| column.numbers.is_some())
+        });
+        let lost_dates = lost_dates.map(|wanted| diagnostics::not_dates(&wanted.name));
+        let diagnostics = lost_dates.chain(groups.terms.iter().enumerate().filter_map(note)).collect();
         let column = |j: usize| values.iter().filter(|_| j == 0 || request.level.is_some()).map(|row| row[j]).collect();
-        Ok(Predictions { fit: column(0), std_error: column(1), lower: column(2), upper: column(3) })
+        Ok(Predictions { fit: column(0), std_error: column(1), lower: column(2), upper: column(3), diagnostics })
     }
 
     fn lookup(&self, partition: &Partition) -> Lookup {
@@ -159,6 +178,16 @@ impl Predictor<'_> {
             lookup.levels.find(&key)
         };
         (0..block.length).map(level).collect()
+    }
+
+    /// A row's level of a term, as the data spell it.
+    fn label(&self, term: usize, block: &Block, i: usize) -> String {
+        let groups = &self.model.groups;
+        let of_column = |&column: &usize| {
+            let name = &groups.columns[column];
+            block.source.labels(name).dictionary.label(block.codes(name)[i])
+        };
+        groups.terms[term].columns.iter().map(of_column).collect::<Vec<_>>().join(":")
     }
 
     /// The kept model columns, centred, a row for each row of the block.
@@ -190,7 +219,7 @@ impl Predictor<'_> {
         Ok(Matrix::from_fn(block.length, stored.kept.len(), |i, j| value(i, j) - stored.centres[j]))
     }
 
-    fn block(&self, block: &Block, out: &mut [[f64; 4]]) -> Result<()> {
+    fn block(&self, block: &Block, out: &mut [[f64; 4]], unseen: &mut [Unseen]) -> Result<()> {
         let (stored, groups) = (&*self.model.stored, &*self.model.groups);
         let (mut rows, p) = (self.centred_rows(block)?, stored.kept.len());
         let mut fit: Cow<[f64]> = rows.apply(&stored.coefficients).into();
@@ -206,11 +235,15 @@ impl Predictor<'_> {
                     }
                     None if self.request.refuse_unseen => fail!(
                         Data,
-                        "{} has a level of `{}` that the fit did not see",
+                        "{} has a level of `{}` that the fit did not see, {}",
                         block.place(i),
-                        groups.terms[k].name
+                        groups.terms[k].name,
+                        quoted_list([self.label(k, block, i)])
                     ),
-                    None => {}
+                    None => {
+                        unseen[k].rows += 1;
+                        unseen[k].example.get_or_insert_with(|| self.label(k, block, i));
+                    }
                 }
             }
         }

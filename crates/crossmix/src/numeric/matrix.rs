@@ -225,8 +225,13 @@ impl Matrix {
         rows.rows = 0;
     }
 
-    pub fn reserve(&mut self, rows: usize) {
-        self.values.reserve(rows * self.columns);
+    pub fn has_room_for(&self, rows: usize) -> bool {
+        rows * self.columns <= self.values.capacity()
+    }
+
+    /// Makes room for `more` rows. False if the system refuses.
+    pub fn try_reserve(&mut self, more: usize) -> bool {
+        self.values.try_reserve(more * self.columns).is_ok()
     }
 
     /// `self middle self'` for a symmetric `middle`, made exactly symmetric.

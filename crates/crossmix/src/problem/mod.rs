@@ -3,7 +3,9 @@
 mod basis;
 mod columns;
 mod groups;
+mod imprint;
 mod revisit;
+mod room;
 
 use std::sync::Arc;
 
@@ -12,13 +14,15 @@ use basis::{Mix, Totals};
 use columns::NEGLIGIBLE;
 pub(crate) use columns::{ModelColumn, Piece};
 pub(crate) use groups::{Cells, Groups, Partition};
-
+pub use imprint::Imprint;
+pub(crate) use imprint::check_rows;
 use revisit::SummarisedColumns;
 
 use crate::design::Design;
-use crate::formula::{ColumnUse, Formula};
+use crate::formula::Formula;
 use crate::numeric::{Matrix, residual_mean_square};
 use crate::source::{Passes, Summarised};
+use crate::table::ColumnUse;
 use crate::{Diagnostic, Result, diagnostics, fail};
 
 /// Cross-products are taken again in the working basis when the change to it cancels more than this.
@@ -49,7 +53,9 @@ impl Problem {
         let mut notes = Vec::new();
         let (design, uses) = Design::settle(formula, passes, &mut notes)?;
         let design = Arc::new(design);
+        room::check_ahead(&design, &uses, passes)?;
         let Summarised { summary, ordered, rows, missing } = passes.summary(&uses, &design, None)?;
+        room::check(summary.counts.len(), design.width())?;
         notes.splice(..0, passes.source.notes());
         let missing: Vec<(String, u64)> = uses
             .iter()
@@ -75,7 +81,7 @@ impl Problem {
                 .columns
                 .iter()
                 .zip(groups.cells.levels.iter())
-                .filter_map(|(c, l)| diagnostics::labels_differ_by_case(c, l)),
+                .filter_map(|(c, l)| diagnostics::labels_look_alike(c, l)),
         );
         let means = Matrix::from_row_fn(order.len(), summary.origin.len(), |cell, row| {
             row.copy_from_slice(summary.means.row(order[cell] as usize))

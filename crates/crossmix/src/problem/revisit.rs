@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Cells, Problem};
+use super::{Imprint, Problem, check_rows};
+use crate::Result;
 use crate::design::{Coded, Design};
-use crate::formula::{ColumnUse, add_use};
 use crate::numeric::{Matrix, dot};
-use crate::source::{Passes, PowerSums, Residuals, Summarised};
-use crate::{Result, fail};
+use crate::source::{Passes, PowerSums, Residuals};
+use crate::table::{ColumnUse, add_use};
 
 /// The summary as it was taken, in the cells' final order.
 pub(super) struct SummarisedColumns {
@@ -67,23 +67,14 @@ impl Problem {
         passes.power_sums(&uses.into(), Residuals { design: Arc::new(design), ..residuals })
     }
 
-    /// Fails unless the source still holds the rows that were fitted, as far as their cell means can show.
+    pub fn imprint(&self) -> Imprint {
+        let SummarisedColumns { origin, means, within, .. } = &self.summarised;
+        Imprint::new(&self.groups, origin, means, within)
+    }
+
+    /// Fails unless the source still holds the rows that were fitted.
     pub fn check_rows(&self, passes: &Passes) -> Result<()> {
-        passes.require_second("going back to the rows needs", "")?;
-        let Summarised { summary, ordered, .. } = passes.summary(&self.uses, &self.design, None)?;
-        let ((cells, order), fitted) = (Cells::from_summary(&summary, &ordered), &self.summarised);
-        let same = |j: usize| {
-            let size =
-                fitted.origin[j].abs() + fitted.means.column(j).iter().fold(0.0, |most, mean| mean.abs().max(most));
-            let gap = |(cell, &now): (usize, &u32)| {
-                (summary.origin[j] + summary.means[(now as usize, j)]) - (fitted.origin[j] + fitted.means[(cell, j)])
-            };
-            order.iter().enumerate().map(gap).all(|gap| gap.abs() <= 1e-11 * size)
-        };
-        if cells.counts != self.groups.cells.counts || !(0..fitted.origin.len()).all(same) {
-            fail!(Data, "the data have changed since the fit; fit the model again");
-        }
-        Ok(())
+        check_rows(&self.design, &self.uses, &self.groups, Some(&self.imprint()), passes)
     }
 
     /// Rows of deviations within cells, from the summarised columns to the working ones.

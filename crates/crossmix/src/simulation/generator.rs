@@ -97,6 +97,8 @@ impl Simulation {
         if size > limits::SIMULATED_ROWS {
             fail!(Limit, "the design has {size} rows, and the limit is {}", limits::SIMULATED_ROWS);
         }
+        // Two numbers and two codes for each row, and five numbers for each cell.
+        limits::check_memory(3 * size + 5 * self.rows * self.columns, format_args!("{size} rows"), "simulate fewer")?;
         if !(0.0..1.0).contains(&self.missing_cells) {
             fail!(Usage, "the share of missing cells must be at least 0 and below 1; it is {}", self.missing_cells);
         }

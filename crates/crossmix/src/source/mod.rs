@@ -14,8 +14,9 @@ use serde::{Deserialize, Serialize};
 pub(crate) use survey::{SeenLevels, Summarised};
 
 use crate::design::{BLOCK, Design, Rows};
-use crate::formula::{ColumnUse, Expression};
+use crate::formula::Expression;
 use crate::numeric::Matrix;
+use crate::table::ColumnUse;
 use crate::{Diagnostic, Result, Table, Watch, fail};
 
 /// Rows that a model can be fitted to: a [`Table`], or a stream from the `crossmix-io` crate.
@@ -36,6 +37,12 @@ pub trait Source: Sync {
         true
     }
 
+    /// The number of rows, if it is known without a pass.
+    #[doc(hidden)]
+    fn known_rows(&self) -> Option<usize> {
+        None
+    }
+
     /// What the reader had to guess or leave out.
     #[doc(hidden)]
     fn notes(&self) -> Vec<Diagnostic> {
@@ -50,6 +57,10 @@ impl Source for Table<'_> {
 
     fn reduce(&self, pass: &Pass, watch: &Watch) -> Result<Partial> {
         pass.run(self, watch)
+    }
+
+    fn known_rows(&self) -> Option<usize> {
+        Some(self.rows())
     }
 
     fn notes(&self) -> Vec<Diagnostic> {

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::{Answer, Pass, PowerSums, Residuals, Sample, SeenLevels, Source, Summarised, Task};
 use crate::design::Design;
-use crate::formula::{ColumnUse, Expression};
+use crate::formula::Expression;
 use crate::numeric::Matrix;
+use crate::table::ColumnUse;
 use crate::{Error, ErrorKind, Result, Watch, fail};
 
 #[derive(Clone, Copy)]

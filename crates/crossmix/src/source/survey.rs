@@ -23,6 +23,14 @@ pub(crate) struct SeenLevels {
 
 impl SeenLevels {
     pub(super) fn merge(mut self, other: &Self) -> Self {
+        self.ordered |= other.ordered;
+        if let Some(all) = other.ordered.then(|| self.labels.interleaved(&other.labels)).flatten() {
+            self = Self { used: Vec::new(), labels: Arc::new(all), ordered: true }.with_used(&self);
+        }
+        self.with_used(other)
+    }
+
+    fn with_used(mut self, other: &Self) -> Self {
         let recode = Arc::make_mut(&mut self.labels).absorb(&other.labels);
         self.used.resize(self.labels.len(), false);
         recode.iter().zip(&other.used).for_each(|(&code, used)| self.used[code as usize] |= used);

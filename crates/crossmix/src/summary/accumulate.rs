@@ -6,7 +6,7 @@ use std::sync::Arc;
 use faer::MatRef;
 
 use super::kernels::{self, Deviations, Run};
-use super::{CellSummary, Keys, PENDING_ROWS, check_size};
+use super::{CellSummary, Keys, PENDING_ROWS, make_room};
 use crate::Result;
 use crate::numeric::{Matrix, with_fixed_width};
 use crate::table::Dictionary;
@@ -73,20 +73,26 @@ impl Accumulator {
 
     pub fn add(&mut self, codes: &[&[u32]], columns: &[Cow<[f64]>]) -> Result<()> {
         let (rows, width, cells_before) = (columns[0].len(), columns.len(), self.counts.len());
+        let mut first_rows = Vec::new();
         let runs = find_runs(codes, rows, |key, row| {
             let cell = self.keys.intern(key);
             if cell == self.counts.len() {
                 self.counts.push(0);
-                self.anchors.push_row(columns.iter().map(|column| column[row]));
-                self.sums.push_row(std::iter::repeat_n(0.0, width));
+                first_rows.push(row);
             }
             cell as u32
         });
+        make_room(&mut self.anchors, self.counts.len(), first_rows.len())?;
+        make_room(&mut self.sums, self.counts.len(), first_rows.len())?;
+        for row in first_rows {
+            self.anchors.push_row(columns.iter().map(|column| column[row]));
+            self.sums.push_row(std::iter::repeat_n(0.0, width));
+        }
         runs.iter().for_each(|run| self.counts[run.cell as usize] += u64::from(run.end - run.start));
         if self.counts.len() - cells_before < rows {
             self.add_deviations(&runs, columns);
         }
-        check_size(self.counts.len(), width)
+        Ok(())
     }
 
     /// The deviations of rows in no order, a row at a time, so that each cell's numbers are fetched once.

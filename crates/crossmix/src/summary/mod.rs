@@ -32,13 +32,28 @@ pub(crate) struct CellSummary {
 /// Rows gathered for one update of the cross-products.
 const PENDING_ROWS: usize = 256;
 
-fn check_size(cells: usize, width: usize) -> Result<()> {
+pub(crate) fn check_size(cells: usize, width: usize) -> Result<()> {
     if cells * width > limits::SUMMARY_NUMBERS {
         fail!(
             Limit,
             "at least {cells} filled cells times {width} model columns is more than the limit of {} numbers; \
              make a factor with many levels a random term",
             limits::SUMMARY_NUMBERS
+        );
+    }
+    Ok(())
+}
+
+/// Checks that there may be `cells` cells, and if the matrix is full makes room for `more` rows.
+#[inline]
+fn make_room(matrix: &mut Matrix, cells: usize, more: usize) -> Result<()> {
+    let width = matrix.columns();
+    check_size(cells, width)?;
+    if !matrix.has_room_for(cells) && !matrix.try_reserve(more) {
+        fail!(
+            Limit,
+            "at least {cells} filled cells times {width} model columns is over this process's limit on memory; \
+             make a factor with many levels a random term"
         );
     }
     Ok(())
@@ -58,7 +73,6 @@ impl CellSummary {
         let (mut key, mut gap) = (vec![0; recodes.len()], vec![0.0; shift.len()]);
         let mut gaps = Matrix::zeros(0, shift.len());
         self.keys.reserve(other.counts.len());
-        self.means.reserve(other.counts.len());
         for (theirs, &count) in other.counts.iter().enumerate() {
             for ((code, &old), recode) in key.iter_mut().zip(other.keys.key(theirs)).zip(&recodes) {
                 *code = recode.as_ref().map_or(old, |recode| recode[old as usize]);
@@ -66,6 +80,7 @@ impl CellSummary {
             let means = other.means.row(theirs).iter().zip(&shift).map(|(mean, shift)| mean + shift);
             let cell = self.keys.intern(&key);
             if cell == self.counts.len() {
+                make_room(&mut self.means, cell + 1, other.counts.len() - theirs)?;
                 self.counts.push(count);
                 self.means.push_row(means);
                 continue;
@@ -85,7 +100,6 @@ impl CellSummary {
         }
         self.within.add_scaled(1.0, &other.within);
         self.within.absorb_gram(1.0, &mut gaps);
-        check_size(self.counts.len(), shift.len())?;
         Ok(self)
     }
 }

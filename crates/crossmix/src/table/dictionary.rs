@@ -6,6 +6,11 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 use serde::{Deserialize, Serialize};
 
+use super::value::{Value, finite_number};
+
+/// The code of a missing label.
+pub const MISSING: u32 = u32::MAX;
+
 /// Distinct labels, numbered in order of first appearance. Only a new label allocates.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(from = "Vec<String>", into = "Vec<String>")]
@@ -59,24 +64,58 @@ impl Dictionary {
         other.iter().map(|label| self.intern(label)).collect()
     }
 
-    /// The used codes in level order: as they stand if `ordered`, else by value if all are numbers, else by code point.
+    fn sorted(&self) -> Self {
+        self.level_order(&vec![true; self.len()], false).into_iter().map(|code| self.label(code)).collect()
+    }
+
+    /// The categories of two parts of one column, if `other` has a new one that does not simply follow these.
+    /// Two sorted lists stay sorted. Otherwise a new category goes before the known one that follows it.
+    pub(crate) fn interleaved(&self, other: &Self) -> Option<Self> {
+        if self.len() == 0 || other.iter().all(|label| self.find(label).is_some()) {
+            return None;
+        }
+        let (mut before, mut waiting) = (vec![Vec::new(); self.len()], Vec::new());
+        for label in other.iter() {
+            match self.find(label) {
+                Some(code) => before[code as usize].append(&mut waiting),
+                None => waiting.push(label),
+            }
+        }
+        let known = before.into_iter().zip(self.iter()).flat_map(|(new, label)| new.into_iter().chain([label]));
+        let all: Self = known.chain(waiting).collect();
+        let is_sorted = |labels: &Self| labels.iter().eq(labels.sorted().iter());
+        let all = if is_sorted(self) && is_sorted(other) { all.sorted() } else { all };
+        let keeps_codes = self.iter().eq(all.iter().take(self.len()));
+        (!keeps_codes).then_some(all)
+    }
+
+    /// The used codes in level order: as they stand if `ordered`, else by value if all have one, else by code point.
     pub(crate) fn level_order(&self, used: &[bool], ordered: bool) -> Vec<u32> {
         let mut codes: Vec<u32> = (0..self.len() as u32).filter(|&code| used[code as usize]).collect();
-        if !ordered {
-            let values: Vec<Option<f64>> = self.iter().map(label_value).collect();
-            let numeric = codes.iter().all(|&code| values[code as usize].is_some());
-            codes.sort_unstable_by(|&a, &b| {
-                let by_value = values[a as usize].partial_cmp(&values[b as usize]).filter(|_| numeric);
-                by_value.unwrap_or(Ordering::Equal).then_with(|| self.label(a).cmp(self.label(b)))
-            });
+        if ordered {
+            return codes;
         }
-        codes
+        let sizes: Option<Vec<_>> = codes.iter().map(|&code| Some((size(self.label(code))?, code))).collect();
+        let by_text = |a: &u32, b: &u32| self.label(*a).cmp(self.label(*b));
+        let Some(mut sizes) = sizes else {
+            codes.sort_unstable_by(by_text);
+            return codes;
+        };
+        sizes.sort_unstable_by(|a, b| {
+            a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal).then_with(|| by_text(&a.1, &b.1))
+        });
+        sizes.into_iter().map(|(_, code)| code).collect()
     }
 }
 
-/// The finite number that a label spells, if any.
-pub(crate) fn label_value(label: &str) -> Option<f64> {
-    label.parse().ok().filter(|value: &f64| value.is_finite())
+/// The size of a number, or of a duration as it is labelled. The second part orders long whole numbers that round alike.
+fn size(label: &str) -> Option<(f64, i128)> {
+    match finite_number(label) {
+        Some(number) => Some((number, label.parse().unwrap_or(number as i128))),
+        None => Value::of_time(label)
+            .filter(|time| matches!(time, Value::Span(_)) && time.to_string() == label)
+            .map(|time| (time.number(), 0)),
+    }
 }
 
 impl<S: AsRef<str>> FromIterator<S> for Dictionary {

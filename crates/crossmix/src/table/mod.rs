@@ -1,47 +1,24 @@
 //! Typed columns: what every reader makes and every fit starts from.
 
 mod dictionary;
+mod labels;
+mod spelling;
+mod uses;
+mod value;
 
 use std::borrow::Cow;
-use std::sync::Arc;
 
-pub use dictionary::Dictionary;
-pub(crate) use dictionary::label_value;
+pub use dictionary::{Dictionary, MISSING};
+pub use labels::Labels;
+pub use spelling::tidy;
+pub(crate) use spelling::{look_alikes, match_levels};
+pub(crate) use uses::add_use;
+pub use uses::{ColumnUse, Holds};
+pub(crate) use value::finite_number;
+pub use value::{Value, days_in};
 
 use crate::names::find_name;
 use crate::{Diagnostic, Result, fail};
-
-/// The code of a missing label.
-pub const MISSING: u32 = u32::MAX;
-
-/// A column of labels, as codes into a dictionary.
-#[derive(Clone, Debug, Default)]
-pub struct Labels {
-    /// One code a row, or [`MISSING`].
-    pub codes: Vec<u32>,
-    /// The distinct labels.
-    pub dictionary: Arc<Dictionary>,
-    /// Whether the dictionary's order is the column's own, as in a categorical column.
-    pub ordered: bool,
-}
-
-impl Labels {
-    pub(crate) fn from_numbers(numbers: &[f64]) -> Self {
-        let mut dictionary = Dictionary::default();
-        let mut seen = hashbrown::HashMap::with_hasher(foldhash::fast::FixedState::default());
-        let mut code =
-            |value: f64| *seen.entry(value.to_bits()).or_insert_with(|| dictionary.intern(&value.to_string()));
-        // Adding zero turns -0 into 0.
-        let codes = numbers.iter().map(|&value| if value.is_nan() { MISSING } else { code(value + 0.0) }).collect();
-        Self { codes, dictionary: Arc::new(dictionary), ordered: false }
-    }
-
-    /// Adds another column's rows below this one's.
-    pub fn append(&mut self, other: &Self) {
-        let recode = Arc::make_mut(&mut self.dictionary).absorb(&other.dictionary);
-        self.codes.extend(other.codes.iter().map(|&code| recode.get(code as usize).copied().unwrap_or(MISSING)));
-    }
-}
 
 /// A named column. It may hold both readings of the same values, as `year` needs in `y ~ year + (1|year)`.
 #[derive(Clone, Debug, Default)]
@@ -78,10 +55,7 @@ impl<'a> Table<'a> {
 
     /// Adds a column of labels. `None` marks a missing value. Levels are taken in sorted order.
     pub fn with_labels<S: AsRef<str>>(self, name: &str, labels: impl IntoIterator<Item = Option<S>>) -> Result<Self> {
-        let mut dictionary = Dictionary::default();
-        let codes = labels.into_iter().map(|label| label.map_or(MISSING, |l| dictionary.intern(l.as_ref()))).collect();
-        let labels = Labels { codes, dictionary: Arc::new(dictionary), ordered: false };
-        self.with_column(Column { name: name.into(), numbers: None, labels: Some(labels) })
+        self.with_column(Column { name: name.into(), numbers: None, labels: Some(Labels::from_texts(labels)) })
     }
 
     /// The number of rows.
@@ -102,7 +76,12 @@ impl<'a> Table<'a> {
 /// For the readers and the language packages.
 #[doc(hidden)]
 impl<'a> Table<'a> {
-    pub fn with_column(mut self, column: Column<'a>) -> Result<Self> {
+    pub fn with_column(self, column: Column<'a>) -> Result<Self> {
+        let last = self.columns.len();
+        self.with_column_at(last, column)
+    }
+
+    pub fn with_column_at(mut self, position: usize, column: Column<'a>) -> Result<Self> {
         for length in column.numbers.iter().map(|n| n.len()).chain(column.labels.iter().map(|l| l.codes.len())) {
             if !self.columns.is_empty() && length != self.rows {
                 fail!(
@@ -114,7 +93,7 @@ impl<'a> Table<'a> {
             }
             self.rows = length;
         }
-        self.columns.push(column);
+        self.columns.insert(position, column);
         Ok(self)
     }
 

@@ -93,6 +93,11 @@ impl Ordering {
                 limits::DENSE_LEVELS
             );
         }
+        limits::check_memory(
+            best.numbers() as usize,
+            format_args!("the {total} levels that are left after elimination"),
+            "fit fewer levels, or leave out one of the large crossed terms",
+        )?;
         let shape = Shape::new(&best.sizes, best.border);
         let mut next: Vec<usize> =
             best.sizes.iter().scan(0, |start, size| Some(std::mem::replace(start, *start + size))).collect();
