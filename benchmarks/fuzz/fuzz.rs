@@ -1,7 +1,9 @@
-//! Fuzzes the formula parser, the format detector or the model-file reader, as `FUZZ` says. Whatever is accepted is
-//! then used, since a panic further on is as bad.
+//! Fuzzes the formula parser, the format detector, the model-file reader, folders or Arrow batches, as `FUZZ` says.
+//! Whatever is accepted is then used, since a panic further on is as bad.
 
 #![no_main]
+
+mod parts;
 
 use std::sync::LazyLock;
 
@@ -39,6 +41,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     _ = match std::env::var("FUZZ").as_deref() {
         Ok("formula") => formula(bytes),
         Ok("file") => file(bytes),
+        Ok("folder") => parts::folder(bytes),
+        Ok("batches") => parts::batches(bytes),
         _ => model(bytes),
     };
 });

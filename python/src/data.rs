@@ -3,12 +3,11 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_array::ArrayRef;
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
-use crossmix::internal::{ColumnUse, Partial, Pass, from_json};
+use crossmix::internal::{ColumnUse, Holds, Partial, Pass, from_json};
 use crossmix::{Error, ErrorKind, Result, Source, Table, Watch, fail};
 use crossmix_io::ReadOptions;
-use crossmix_io::internal::{holds_numbers, open_columns, read_columns, table_from_arrow};
+use crossmix_io::internal::{ArrowColumn, open_columns, read_columns, table_from_arrow};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyCapsule};
 use serde::Serialize;
@@ -18,7 +17,7 @@ use crate::worker::{Bridge, OrRaise, run};
 
 enum Rows {
     /// With the number of rows.
-    Arrow(Vec<(ColumnUse, Vec<ArrayRef>)>, usize),
+    Arrow(Vec<(ColumnUse, ArrowColumn)>, usize),
     Table(Table<'static>),
     File(Box<dyn Source + Send>),
     Batches(Batches),
@@ -37,20 +36,20 @@ fn bad_data(error: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Data, error.to_string())
 }
 
-/// The chunks of a one-column Arrow table. There is always one at least, so that the type is known.
-fn import(table: &Bound<PyAny>) -> PyResult<Vec<ArrayRef>> {
+/// The column of a one-column Arrow table.
+fn import(table: &Bound<PyAny>) -> PyResult<ArrowColumn> {
     let capsule = table.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
     let pointer = capsule.pointer_checked(Some(c"arrow_array_stream"))?;
     // SAFETY: by the Arrow PyCapsule interface, a capsule of this name holds a stream that its consumer may move out.
     let stream = unsafe { FFI_ArrowArrayStream::from_raw(pointer.as_ptr().cast()) };
     let reader = RecordBatchStreamReader::try_new(stream).map_err(bad_data).or_raise()?;
-    let empty = arrow_array::new_empty_array(arrow_array::RecordBatchReader::schema(&reader).field(0).data_type());
+    let field = arrow_array::RecordBatchReader::schema(&reader).fields()[0].clone();
     let chunks =
         reader.map(|batch| Ok(batch.map_err(bad_data)?.column(0).clone())).collect::<Result<Vec<_>>>().or_raise()?;
-    Ok(if chunks.is_empty() { vec![empty] } else { chunks })
+    Ok(ArrowColumn::new(field, chunks))
 }
 
-fn import_all(uses: &str, columns: &[Bound<PyAny>]) -> PyResult<Vec<(ColumnUse, Vec<ArrayRef>)>> {
+fn import_all(uses: &str, columns: &[Bound<PyAny>]) -> PyResult<Vec<(ColumnUse, ArrowColumn)>> {
     from_json::<Vec<ColumnUse>>(uses)
         .or_raise()?
         .into_iter()
@@ -91,7 +90,7 @@ impl Data {
     fn from_batches(uses: &str, columns: Vec<Bound<PyAny>>, reduce: Py<PyAny>, rereadable: bool) -> PyResult<Self> {
         let numeric = import_all(uses, &columns)?
             .into_iter()
-            .map(|(wanted, chunks)| (wanted.name, holds_numbers(chunks[0].data_type())))
+            .map(|(wanted, column)| (wanted.name.clone(), !matches!(column.holds(&wanted), Ok(Some(Holds::Labels)))))
             .collect();
         Ok(Self(Rows::Batches(Batches { reduce: Arc::new(reduce), numeric, rereadable })))
     }
@@ -109,7 +108,7 @@ impl Data {
     pub fn with_table<T>(&self, first_row: u64, work: impl FnOnce(&Table) -> Result<T>) -> Result<T> {
         match &self.0 {
             Rows::Table(table) => work(table),
-            Rows::Arrow(columns, rows) => work(&table_from_arrow(columns)?.with_rows(*rows).with_first_row(first_row)),
+            Rows::Arrow(columns, rows) => work(&table_from_arrow(columns, first_row, *rows)?),
             _ => fail!(Usage, "this needs the rows in memory; pass them as a data frame"),
         }
     }

@@ -28,7 +28,7 @@ pub fn doubles(py: Python, values: &[f64]) -> Py<PyBytes> {
 }
 
 pub fn write(path: &Path, text: &str) -> crossmix::Result<()> {
-    crossmix_io::internal::write_atomically(path, |out| out.write_all(text.as_bytes()))
+    crossmix::internal::write_file(path, |out| out.write_all(text.as_bytes()))
 }
 
 #[pyclass(frozen, module = "crossmix._native")]

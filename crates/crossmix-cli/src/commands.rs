@@ -4,12 +4,12 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use crossmix::internal::ColumnUse;
+use crossmix::internal::{ColumnUse, write_file};
 use crossmix::{
     Formula, GaugeStudy, Intervals, Method, Model, Options, PlanRequest, ReliabilityRequest, Result, Results,
 };
 use crossmix::{Source, StudyRequest, Topic, Watch, fail};
-use crossmix_io::internal::{Csv, open_columns, read_model, write_atomically};
+use crossmix_io::internal::{Csv, open_columns, read_model};
 use serde::Serialize;
 
 use crate::arguments::{self, Command, Inference, Keeping, Reading, named};
@@ -85,11 +85,11 @@ impl Keeping {
     fn write(&self, fit: &crossmix::Fit, source: &dyn Source, topic: Topic) -> Result<()> {
         if let Some(path) = &self.report {
             let page = fit.report(source, topic)?;
-            write_atomically(path, |out| out.write_all(page.as_bytes()))?;
+            write_file(path, |out| out.write_all(page.as_bytes()))?;
         }
         if let Some(path) = &self.save {
             let model = fit.model()?.to_json();
-            write_atomically(path, |out| out.write_all(model.as_bytes()))?;
+            write_file(path, |out| out.write_all(model.as_bytes()))?;
         }
         Ok(())
     }
@@ -133,7 +133,7 @@ fn fit(arguments: &arguments::Fit, watch: &Watch) -> Result<Output> {
     arguments.keeping.write(&fit, &*source, Topic::Fit)?;
     if let Some(path) = &arguments.effects {
         let effects = fit.model()?.effects()?;
-        write_atomically(path, |out| {
+        write_file(path, |out| {
             let mut csv = Csv(out);
             csv.row(&["group", "level", "estimate", "std_dev"], &[])?;
             effects
@@ -157,7 +157,7 @@ fn predict(arguments: &arguments::Predict, watch: &Watch) -> Result<Output> {
     let model = read_model(&arguments.model)?.watched(watch);
     let table = crossmix_io::read_new(&arguments.data, &model, &arguments.reading.options(watch))?;
     let predicted = model.predict(&table, arguments.level.unwrap_or(model.results().level))?;
-    let mut notes: Vec<_> = failure(&model).chain(table.notes()).collect();
+    let mut notes: Vec<_> = failure(&model).chain(table.notes()).chain(predicted.diagnostics.clone()).collect();
     if let missing @ 1.. = predicted.fit.iter().filter(|fit| fit.is_nan()).count() {
         notes.push(crossmix::Diagnostic::new(
             "dropped_rows",

@@ -12,47 +12,41 @@
 #![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
+mod archive;
 mod arrow;
-mod labels;
-mod limits;
-mod memory;
-mod open;
-mod options;
-mod output;
+mod base;
+mod csv;
 mod parquet;
-mod pipeline;
-mod scan;
-mod stream;
+mod source;
 mod text;
 mod wide;
 mod workbook;
 
 use std::path::Path;
 
+pub use base::ReadOptions;
 use crossmix::internal::{ColumnUse, PredictRequest};
 use crossmix::{Formula, Model, Result, Source, Table};
-pub use options::ReadOptions;
 
 /// Reads into memory the columns that the formulas use.
 pub fn read(path: impl AsRef<Path>, formulas: &[Formula], options: &ReadOptions) -> Result<Table<'static>> {
-    scan::read_columns(path.as_ref(), &ColumnUse::of_formulas(formulas), options)
+    source::read_columns(path.as_ref(), &ColumnUse::of_formulas(formulas), options)
 }
 
 /// Reads into memory the columns that the model needs in order to predict.
 pub fn read_new(path: impl AsRef<Path>, model: &Model, options: &ReadOptions) -> Result<Table<'static>> {
-    scan::read_columns(path.as_ref(), &model.uses(&PredictRequest::default())?, options)
+    source::read_columns(path.as_ref(), &model.uses(&PredictRequest::default())?, options)
 }
 
 /// Opens data to be read a batch at a time, once for each pass, so that memory does not grow with the rows.
 pub fn stream(path: impl AsRef<Path>, formulas: &[Formula], options: &ReadOptions) -> Result<Box<dyn Source + Send>> {
-    Ok(Box::new(stream::Stream::open(path.as_ref(), &ColumnUse::of_formulas(formulas), options)?))
+    Ok(Box::new(source::Stream::open(path.as_ref(), &ColumnUse::of_formulas(formulas), options)?))
 }
 
 /// What this project's command line and language packages need. It is not public interface, and may change.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::arrow::{holds_numbers, table_from_arrow};
-    pub use crate::output::{Csv, write_atomically};
-    pub use crate::scan::{read_columns, read_model};
-    pub use crate::stream::open_columns;
+    pub use crate::arrow::{ArrowColumn, table_from_arrow};
+    pub use crate::csv::Csv;
+    pub use crate::source::{open_columns, read_columns, read_grid, read_model};
 }

@@ -3,13 +3,10 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use crossmix::internal::{Column, ColumnUse, Dictionary, Labels, MISSING, quoted_list};
+use crossmix::internal::{Column, ColumnUse, Dictionary, Holds, Labels, MISSING, quoted_list, tidy};
 use crossmix::{Result, Table, fail};
 
-use crate::ReadOptions;
-use crate::labels::is_summary;
-use crate::open::{Log, Reader, Selected};
-use crate::scan::{position, settled};
+use crate::base::{Log, ReadOptions, Reader, Selected, is_summary, position};
 
 /// A batch comes with the grid's columns first, and then those that are repeated for each of them.
 pub(crate) struct Grid {
@@ -42,10 +39,14 @@ fn pick(header: &[String], list: &str) -> Result<Vec<usize>> {
     Ok(columns)
 }
 
+fn holds_numbers(reader: &dyn Reader, column: usize) -> bool {
+    matches!(reader.holds(column, &ColumnUse::of_either("")), Ok(None | Some(Holds::Numbers)))
+}
+
 /// Whether the first column labels the rows, when the formula does not name it.
 fn first_column_is_labels(reader: &dyn Reader) -> Result<bool> {
     let (heading, values) = (&reader.header()[0], reader.first_values(0));
-    if heading.is_empty() || !reader.holds_numbers(0) {
+    if heading.is_empty() || !holds_numbers(reader, 0) {
         return Ok(true);
     }
     let whole: Option<HashSet<i64>> = values.iter().map(|value| value.parse().ok()).collect();
@@ -71,19 +72,22 @@ impl Grid {
         let Some((response, others)) = uses.split_first_mut().filter(|(response, _)| response.numbers) else {
             fail!(Usage, "--wide needs a formula whose response names the grid's values");
         };
+        response.holds = Some(Holds::Numbers);
         let (mut kept, mut absent) = (Vec::<Selected>::new(), Vec::new());
         for wanted in others {
             let named = options.wide_name.as_ref() == Some(&wanted.name);
-            let present = !named
-                && header
-                    .iter()
-                    .any(|heading| heading.to_lowercase() == crate::labels::tidy(&wanted.name).to_lowercase());
+            let present =
+                !named && header.iter().any(|heading| heading.to_lowercase() == tidy(&wanted.name).to_lowercase());
             let column = if present { Some(position(header, &wanted.name)?) } else { None };
-            let is_fixed = wanted.either || wanted.numbers;
-            *wanted = settled(wanted, wanted.numbers || column.is_some_and(|column| reader.holds_numbers(column)));
             match column {
-                Some(column) => kept.push((column, wanted.clone())),
-                None => absent.push(((named, is_fixed), wanted.clone())),
+                Some(column) => {
+                    reader.settle(column, wanted)?;
+                    kept.push((column, wanted.clone()));
+                }
+                None => {
+                    wanted.holds = Some(if wanted.numbers { Holds::Numbers } else { Holds::Labels });
+                    absent.push(((named, wanted.is_typed()), wanted.clone()));
+                }
             }
         }
         absent.sort_by_key(|(rank, _)| *rank);
@@ -110,10 +114,10 @@ impl Grid {
         };
         // Empty columns, and remarks with no number among them, are not part of the grid.
         let has_responses = |&column: &usize| match reader.first_values(column) {
-            values if values.is_empty() => reader.holds_numbers(column),
+            values if values.is_empty() => holds_numbers(reader, column),
             values => {
                 values.iter().any(|value| value.starts_with(|c: char| c.is_ascii_digit()))
-                    || (reader.holds_numbers(column) && !header[column].is_empty())
+                    || (holds_numbers(reader, column) && !header[column].is_empty())
             }
         };
         let all = || {
@@ -140,7 +144,7 @@ impl Grid {
             ),
         );
         let value = |&column: &usize| {
-            (column, ColumnUse { name: header[column].clone(), numbers: true, ..ColumnUse::default() })
+            (column, ColumnUse { holds: Some(Holds::Numbers), ..ColumnUse::of_numbers(&header[column]) })
         };
         let numbered_rows = down.as_ref().filter(|_| !labelled).map(|down| down.name.clone());
         kept.extend(down.filter(|_| labelled).map(|down| (0, down)));
@@ -222,7 +226,7 @@ fn check(reader: &dyn Reader, columns: &[usize], picked: bool) -> Result<()> {
             () if heading.is_empty() => "has no heading",
             () if !seen.insert(heading) => "appears twice",
             () if picked => continue,
-            () if !reader.holds_numbers(column) => "holds more text than numbers",
+            () if !holds_numbers(reader, column) => "holds more text than numbers",
             () if is_summary(heading) => "looks like a summary of the others",
             () if heading.contains(['.', ',']) && heading.replace(',', ".").parse::<f64>().is_ok() => {
                 "looks like data, as if the header were missing"

@@ -6,6 +6,7 @@ mod faults;
 mod files;
 mod interface;
 mod lme4;
+mod sources;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};

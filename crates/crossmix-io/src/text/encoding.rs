@@ -4,7 +4,7 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use crossmix::{Result, fail};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::open::{Bytes, Log, peek};
+use crate::base::{Bytes, Log, peek};
 
 const SAMPLE: usize = 1 << 16;
 
@@ -16,10 +16,7 @@ pub(super) fn to_utf8(bytes: Bytes, wanted: &[String], named: Option<&str>, log:
     }
     let encoding = match (Encoding::for_bom(&sample), named) {
         (Some((marked, _)), _) => marked,
-        (None, Some(name)) => match [name, &name.replace(['-', '_'], "")]
-            .iter()
-            .find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()))
-        {
+        (None, Some(name)) => match named_encoding(name) {
             Some(encoding) => encoding,
             None => fail!(
                 Usage,
@@ -33,6 +30,27 @@ pub(super) fn to_utf8(bytes: Bytes, wanted: &[String], named: Option<&str>, log:
         return Ok((bytes, false));
     }
     Ok((Box::new(encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(bytes)), true))
+}
+
+/// Takes the names that Python and R use, as well as the web's.
+fn named_encoding(name: &str) -> Option<&'static Encoding> {
+    let bare = name.to_lowercase().replace(['-', '_', ' '], "");
+    let web_name = match &*bare {
+        "utf8sig" | "utf8bom" => "utf-8",
+        "utf16" | "utf16le" | "ucs2le" => "utf-16le",
+        "utf16be" => "utf-16be",
+        "cp932" | "shiftjis" => "shift_jis",
+        "cp936" => "gbk",
+        "cp949" | "euckr" => "euc-kr",
+        "cp950" => "big5",
+        "cp874" => "windows-874",
+        "eucjp" => "euc-jp",
+        "macroman" => "macintosh",
+        _ => name,
+    };
+    [web_name, &bare, &name.replace('_', "-")]
+        .iter()
+        .find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()))
 }
 
 fn guess(sample: &[u8], wanted: &[String], log: &Log) -> Result<&'static Encoding> {

@@ -2,11 +2,11 @@
 
 use std::collections::{HashMap, HashSet};
 
+use crossmix::internal::tidy;
 use crossmix::{Result, fail};
 
 use super::dialect::{Dialect, Fault, Field, count_lines, next_line};
-use crate::labels::tidy;
-use crate::{ReadOptions, limits};
+use crate::base::{ReadOptions, limits};
 
 const DELIMITERS: [(&str, u8); 5] =
     [("tab", b'\t'), ("comma", b','), ("semicolon", b';'), ("pipe", b'|'), ("space", b' ')];
@@ -111,6 +111,11 @@ pub(super) fn find(text: &[u8], wanted: &[String], options: &ReadOptions) -> Res
         let next = next_line(text, at);
         (lines, effort, at) = (lines + 1, effort + next - at, next);
     }
+    let has_all =
+        |header: &Header| wanted.iter().all(|name| header.names.iter().any(|own| own.to_lowercase() == *name));
+    if lines > limits::PREAMBLE && !options.is_wide() && !best.as_ref().is_some_and(|(_, header)| has_all(header)) {
+        check_not_lower(text, at, &wanted)?;
+    }
     let Some((_, mut header)) = best else { fail!(Data, "the file is empty, or has no header line that can be read") };
     header.first_line = count_lines(&text[..header.data]) + 1;
     if escapes.len() > 1 {
@@ -125,6 +130,32 @@ pub(super) fn find(text: &[u8], wanted: &[String], options: &ReadOptions) -> Res
         header.dialect = if sound(&escaped) > sound(&header.dialect) { escaped } else { header.dialect };
     }
     Ok(header)
+}
+
+/// Fails if a line from `at` on, beyond the search, has all the wanted names.
+fn check_not_lower(text: &[u8], mut at: usize, wanted: &HashSet<String>) -> Result<()> {
+    while at < text.len() {
+        let next = next_line(text, at);
+        let line = String::from_utf8_lossy(&text[at..next]).to_lowercase();
+        let has = |name: &String| {
+            let is_whole = |(start, _): (usize, &str)| {
+                !line[..start].ends_with(char::is_alphanumeric)
+                    && !line[start + name.len()..].starts_with(char::is_alphanumeric)
+            };
+            line.match_indices(name).any(is_whole)
+        };
+        if wanted.iter().all(has) {
+            let above = count_lines(&text[..at]);
+            fail!(
+                Data,
+                "the header seems to be on line {}, below the {} lines that are searched for it; give --skip {above}",
+                above + 1,
+                limits::PREAMBLE
+            );
+        }
+        at = next;
+    }
+    Ok(())
 }
 
 /// The line at `at` as the header, with a score of up to 4: 2 for the names, 1.5 for the rows' shape, 0.5 for no gaps.

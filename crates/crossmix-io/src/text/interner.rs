@@ -3,14 +3,15 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crossmix::internal::{Dictionary, Labels, MISSING, clip};
+use crossmix::internal::{Dictionary, Labels, MISSING, clip, tidy};
 use crossmix::{Result, fail};
 use foldhash::fast::FixedState;
 
 use super::dialect::Field;
 use super::numbers::is_missing_label;
-use super::parse::Plan;
-use crate::labels::{is_summary, tidy};
+use super::plan::{Plan, Planned};
+use super::sheet;
+use crate::base::is_summary;
 
 pub(super) struct Interner<'t> {
     codes: Vec<u32>,
@@ -62,9 +63,10 @@ impl<'t> Interner<'t> {
         distinct.len() as u32 - 1
     }
 
-    pub fn finish(mut self, name: &str, plan: &Plan) -> Result<Labels> {
-        let mut dictionary = Dictionary::default();
-        let mut code_of = |&field: &Field| {
+    /// `line` gives a row's line, for a message.
+    pub fn finish(mut self, column: &Planned, plan: &Plan, line: impl Fn(usize) -> u64) -> Result<Labels> {
+        let (mut dictionary, name) = (Dictionary::default(), &column.wanted.name);
+        let mut code_of = |(&field, raw_code): (&Field, u32)| {
             let bytes = plan.header.dialect.unescape(field);
             let text = std::str::from_utf8(&bytes).map(Into::into).unwrap_or_else(|_| {
                 plan.log.note("encoding", format!("some labels of `{name}` are not UTF-8, and were read as windows-1252; if they look wrong, give --encoding"));
@@ -78,9 +80,15 @@ impl<'t> Interner<'t> {
                     clip(&label)
                 );
             }
+            let is_listed = |list: &[String]| list.iter().any(|listed| *listed == label);
+            if sheet::is_failed_formula(&label) && !is_listed(&plan.options.na) && !is_listed(&plan.options.keep_labels)
+            {
+                let row = self.codes.iter().position(|&code| code == raw_code).unwrap_or(0);
+                return Err(plan.fault(column, line(row), &sheet::explain(&label)));
+            }
             Ok(if is_missing(&label, field.quoted, name, plan) { MISSING } else { dictionary.intern(&label) })
         };
-        let recode: Vec<u32> = self.distinct.iter().map(&mut code_of).collect::<Result<_>>()?;
+        let recode: Vec<u32> = self.distinct.iter().zip(0..).map(&mut code_of).collect::<Result<_>>()?;
         if recode.iter().zip(0..).any(|(&new, old)| new != old) {
             self.codes.iter_mut().for_each(|code| *code = recode[*code as usize]);
         }

@@ -7,9 +7,11 @@ mod encoding;
 mod header;
 mod interner;
 mod numbers;
-mod parse;
+mod parsed;
+mod plan;
 mod records;
 mod regular;
+mod sheet;
 #[cfg(test)]
 mod tests;
 
@@ -17,19 +19,18 @@ use std::collections::HashSet;
 use std::io::Read;
 use std::sync::Arc;
 
-use crossmix::{Result, fail};
+use crossmix::internal::{ColumnUse, Holds, Value, days_in};
+use crossmix::{Result, Table, fail};
 use dialect::{Field, count_lines, is_line_end};
 use header::Header;
-use numbers::{Style, is_missing_number, looks_dressed, looks_numeric};
-use parse::Plan;
+use numbers::{Form, Style, is_missing_number, looks_dressed, looks_numeric};
+use plan::{Plan, Planned};
+pub(crate) use sheet::{NOT_CALCULATED, Sheet};
 
-use crate::open::{Bytes, Job, Log, Reader, Selected, unreadable};
-use crate::{ReadOptions, limits};
+use crate::base::{Bytes, Job, Log, ReadOptions, Reader, SAMPLE_ROWS, Selected, limits, unreadable};
 
 /// Bytes in a chunk: enough to repay a hand-over between threads, and few enough to stay in the cache.
 const CHUNK: usize = 1 << 19;
-/// Rows that show a column's kind and its decimal mark.
-const SAMPLE_ROWS: usize = 1000;
 
 pub(crate) struct Text {
     bytes: Bytes,
@@ -39,7 +40,6 @@ pub(crate) struct Text {
     chunk: usize,
     line: u64,
     rows_left: Option<usize>,
-    known_mark: Option<char>,
     /// The places in `pending` of the fields of the first rows, and whether each is quoted.
     sample: Vec<Vec<(std::ops::Range<usize>, bool)>>,
     plan: Arc<Plan>,
@@ -52,7 +52,13 @@ fn fill(bytes: &mut Bytes, buffer: &mut Vec<u8>, size: usize) -> Result<bool> {
     Ok(bytes.take(more as u64).read_to_end(buffer).map_err(unreadable)? < more)
 }
 
-pub(crate) fn open(bytes: Bytes, wanted: &[String], options: &ReadOptions, log: &Log) -> Result<Text> {
+pub(crate) fn open(
+    bytes: Bytes,
+    wanted: &[String],
+    options: &ReadOptions,
+    sheet: Option<Sheet>,
+    log: &Log,
+) -> Result<Text> {
     let (mut bytes, transcoded) = encoding::to_utf8(bytes, wanted, options.encoding.as_deref(), log)?;
     let (mut pending, mut exhausted, mut size) = (Vec::new(), false, CHUNK);
     let enough_lines = options.skip.unwrap_or(0).saturating_add(30) as u64;
@@ -91,6 +97,7 @@ pub(crate) fn open(bytes: Bytes, wanted: &[String], options: &ReadOptions, log: 
     let plan = Plan {
         header,
         columns: Vec::new(),
+        sheet,
         quotes_mark_text: false,
         hashes_are_usual: false,
         missing_codes,
@@ -106,18 +113,32 @@ pub(crate) fn open(bytes: Bytes, wanted: &[String], options: &ReadOptions, log: 
         chunk: CHUNK,
         line,
         rows_left: options.max_rows,
-        known_mark: None,
         sample,
         plan: Arc::new(plan),
     })
 }
 
-impl Text {
-    /// For text made from a workbook, whose numbers have a mark that need not be guessed.
-    pub fn with_known_mark(self, mark: char) -> Self {
-        Self { known_mark: Some(mark), ..self }
+fn parse(plan: &Plan, text: &[u8], first_line: u64, lines: usize) -> Result<Table<'static>> {
+    match regular::parse(plan, text, first_line, lines) {
+        Some(parsed) => parsed.into_table(plan),
+        None => records::parse(plan, text, first_line, lines)?.into_table(plan),
     }
+}
 
+/// Whether most of the values, or most of the distinct ones, are numbers. The words among them are then errors, and
+/// never the levels of a factor.
+fn are_numbers(values: &[String]) -> bool {
+    if values.iter().all(|value| looks_numeric(value)) {
+        return true;
+    }
+    let distinct: HashSet<&String> = values.iter().collect();
+    let numeric = |value: &String| looks_numeric(value) || (distinct.len() > 20 && looks_dressed(value));
+    let numbers: HashSet<&String> = distinct.iter().copied().filter(|value| numeric(value)).collect();
+    2 * numbers.len() > distinct.len()
+        || (numbers.len() > 1 && 2 * values.iter().filter(|v| numbers.contains(v)).count() > values.len())
+}
+
+impl Text {
     fn sampled(&self, column: usize) -> impl Iterator<Item = Field<'_>> {
         self.sample
             .iter()
@@ -127,7 +148,9 @@ impl Text {
 
     fn present_values(&self, column: usize) -> Vec<String> {
         let mut values = self.first_values(column);
-        values.retain(|value| !is_missing_number(value) && !self.plan.options.na.contains(value));
+        values.retain(|value| {
+            !is_missing_number(value) && !sheet::is_failed_formula(value) && !self.plan.options.na.contains(value)
+        });
         values
     }
 
@@ -151,18 +174,17 @@ impl Reader for Text {
         &self.plan.header.names
     }
 
-    /// A column is numeric if most of its values, or most of its distinct values, are numbers. The words among them
-    /// are then errors, and never the levels of a factor.
-    fn holds_numbers(&self, column: usize) -> bool {
+    /// Dates in text stay labels unless the formula needs numbers. A worksheet's are typed, and do not.
+    fn holds(&self, column: usize, wanted: &ColumnUse) -> Result<Option<Holds>> {
         let values = self.present_values(column);
-        if values.iter().all(|value| looks_numeric(value)) {
-            return true;
-        }
-        let distinct: HashSet<&String> = values.iter().collect();
-        let numeric = |value: &String| looks_numeric(value) || (distinct.len() > 20 && looks_dressed(value));
-        let numbers: HashSet<&String> = distinct.iter().copied().filter(|value| numeric(value)).collect();
-        2 * numbers.len() > distinct.len()
-            || (numbers.len() > 1 && 2 * values.iter().filter(|v| numbers.contains(v)).count() > values.len())
+        let is_typed = self.plan.sheet.as_ref().is_some_and(|sheet| sheet.has_times.get(column) == Some(&true));
+        let are_days = || 2 * values.iter().filter(|value| days_in(value).is_some()).count() > values.len();
+        Ok(match () {
+            () if values.is_empty() => None,
+            () if (is_typed || wanted.numbers) && are_days() => Some(Holds::Days),
+            () if wanted.numbers || are_numbers(&values) => Some(Holds::Numbers),
+            () => Some(Holds::Labels),
+        })
     }
 
     fn first_values(&self, column: usize) -> Vec<String> {
@@ -173,13 +195,14 @@ impl Reader for Text {
         let of_kind = |numbers: bool| {
             columns
                 .iter()
-                .filter(move |(_, wanted)| if numbers { wanted.numbers } else { wanted.labels })
+                .filter(move |(_, wanted)| if numbers { wanted.reads_numbers() } else { wanted.reads_labels() })
                 .map(|(column, _)| *column)
         };
         let samples: Vec<Vec<String>> = of_kind(true).map(|column| self.present_values(column)).collect();
-        let mut styles =
-            Style::detect(&samples, self.plan.header.dialect.delimiter, self.known_mark, &self.plan.options)?
-                .into_iter();
+        // A worksheet's numbers have a mark that need not be guessed.
+        let known_mark = self.plan.sheet.as_ref().map(|_| self.plan.options.decimal.unwrap_or('.'));
+        let styles = Style::detect(&samples, self.plan.header.dialect.delimiter, known_mark, &self.plan.options)?;
+        let mut styles = styles.into_iter().zip(&samples);
         let quotes_mark_text = of_kind(true).flat_map(|column| self.sampled(column)).all(|field| !field.quoted);
         let hashed = |column: usize| {
             2 * self.sampled(column).filter(|field| field.raw.starts_with(b"#")).count() > self.sample.len()
@@ -192,10 +215,17 @@ impl Reader for Text {
             0
         };
         let plan = Arc::get_mut(&mut self.plan).expect("no chunk has been handed out yet");
-        plan.columns = columns
-            .iter()
-            .map(|(column, wanted)| (*column, wanted.clone(), if wanted.numbers { styles.next() } else { None }))
-            .collect();
+        for (field, wanted) in columns {
+            let style =
+                wanted.reads_numbers().then(|| styles.next()).flatten().map(|(style, values)| match wanted.holds {
+                    Some(Holds::Days) => style.in_form(Form::Days),
+                    _ if values.first().is_some_and(|first| Value::of_truth(first).is_some()) => {
+                        style.in_form(Form::Truths)
+                    }
+                    _ => style,
+                });
+            plan.columns.push(Planned { field, wanted, style });
+        }
         plan.fewest_last_decimals = fewest_last_decimals;
         (plan.quotes_mark_text, plan.hashes_are_usual) = (quotes_mark_text, hashes_are_usual);
         Ok(())
@@ -227,6 +257,6 @@ impl Reader for Text {
         }
         let (plan, first_line, lines) = (self.plan.clone(), self.line, count_lines(&chunk));
         self.line += lines;
-        Ok(Some(Box::new(move || plan.parse(&chunk, first_line, lines as usize))))
+        Ok(Some(Box::new(move || parse(&plan, &chunk, first_line, lines as usize))))
     }
 }

@@ -1,8 +1,9 @@
 //! Numbers as people write them: either decimal mark, thousands separators, and the spellings of a missing value.
 
+use crossmix::internal::{Value, days_in};
 use crossmix::{Result, fail};
 
-use crate::ReadOptions;
+use crate::base::ReadOptions;
 
 /// Missing in any column.
 const MISSING: [&str; 14] =
@@ -84,6 +85,12 @@ pub(super) fn looks_dressed(text: &str) -> bool {
             || !bare[number.len()..].starts_with(char::is_alphabetic))
 }
 
+/// Three parts, the first and the last of them numbers, as in `08/01/2024` or `8 Jan 2024`.
+pub(super) fn looks_like_a_date(text: &str) -> bool {
+    let parts: Vec<&str> = text.split(['/', '.', '-', ' ']).collect();
+    matches!(parts[..], [first, _, last] if first.parse::<u16>().is_ok() && last.parse::<u16>().is_ok())
+}
+
 pub(super) fn decimals(text: &[u8]) -> usize {
     text.iter().rposition(|byte| b".,".contains(byte)).map_or(0, |mark| text.len() - mark - 1)
 }
@@ -113,9 +120,18 @@ pub(super) enum Unreadable {
     OtherMark,
 }
 
+/// What stands for a number in one column. A value of another form is an error, as a date among weights must be.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Form {
+    Digits,
+    Days,
+    Truths,
+}
+
 /// How one column writes its numbers.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Style {
+    pub form: Form,
     /// `None` while nothing has shown it; a value is then read only if it can mean just one thing.
     pub mark: Option<char>,
     /// Whether `1,234` may be taken for a thousand and more when the mark is a point, and the other way round.
@@ -131,6 +147,18 @@ impl Style {
     }
 
     pub fn read(&self, text: &str) -> std::result::Result<f64, Unreadable> {
+        match self.form {
+            Form::Digits => self.read_digits(text),
+            Form::Days => days_in(text).ok_or(Unreadable::Word),
+            Form::Truths => Value::of_truth(text).map_or_else(|| self.read_digits(text), |truth| Ok(truth.number())),
+        }
+    }
+
+    pub fn in_form(self, form: Form) -> Self {
+        Self { form, ..self }
+    }
+
+    fn read_digits(&self, text: &str) -> std::result::Result<f64, Unreadable> {
         let (point, comma) = (read_with(text, '.'), read_with(text, ','));
         let (own, other) = if self.mark == Some(',') { (comma, point) } else { (point, comma) };
         let value = match (own, other) {
@@ -184,6 +212,7 @@ impl Style {
             let hundreds =
                 values.iter().any(|value| value.len() == 3 && value.bytes().all(|byte| byte.is_ascii_digit()));
             Self {
+                form: Form::Digits,
                 mark,
                 groups: told.is_some() || shows_groups || whole_numbers,
                 point_is_usual: delimiter != b';' && !(hundreds && values.iter().any(|v| v.contains('.'))),

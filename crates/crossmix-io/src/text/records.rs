@@ -4,11 +4,12 @@ use crossmix::{Error, ErrorKind, Result, fail};
 
 use super::dialect::{Fault, Field, count_lines, is_line_end};
 use super::numbers::decimals;
-use super::parse::{Parsed, Plan};
-use crate::limits;
+use super::parsed::Parsed;
+use super::plan::Plan;
+use crate::base::limits;
 
 pub(super) fn parse<'t>(plan: &Plan, text: &'t [u8], first_line: u64, lines: usize) -> Result<Parsed<'t>> {
-    let (header, mut parsed, mut fields) = (&plan.header, plan.with_room(lines + 1), Vec::new());
+    let (header, mut parsed, mut fields) = (&plan.header, Parsed::with_room(plan, lines + 1), Vec::new());
     let (mut at, mut line, mut expected_line) = (0, first_line, 0);
     while at < text.len() {
         if let Some(next) = header.dialect.after_ignored(text, at, header.names.len()) {
@@ -33,12 +34,10 @@ pub(super) fn parse<'t>(plan: &Plan, text: &'t [u8], first_line: u64, lines: usi
             );
         }
         let breaks = fields.iter().map(|field| line_breaks(plan, field, line)).sum::<Result<u64>>()?;
-        for (((column, wanted, style), numbers), labels) in
-            plan.columns.iter().zip(&mut parsed.numbers).zip(&mut parsed.labels)
-        {
-            let field = fields.get(*column).copied().unwrap_or(Field { raw: &[], quoted: false });
-            numbers.extend(style.as_ref().map(|style| plan.number(field, &wanted.name, style, line)).transpose()?);
-            if wanted.labels {
+        for ((column, numbers), labels) in plan.columns.iter().zip(&mut parsed.numbers).zip(&mut parsed.labels) {
+            let field = fields.get(column.field).copied().unwrap_or(Field { raw: &[], quoted: false });
+            numbers.extend(column.style.as_ref().map(|style| plan.number(field, column, style, line)).transpose()?);
+            if column.wanted.reads_labels() {
                 labels.push(field);
             }
         }

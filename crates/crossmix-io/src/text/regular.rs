@@ -8,8 +8,10 @@ use wide::u8x16;
 
 use super::decimals::{quick, short};
 use super::dialect::Field;
-use super::parse::{Parsed, Plan};
-use crate::limits;
+use super::numbers::Form;
+use super::parsed::Parsed;
+use super::plan::Plan;
+use crate::base::limits;
 
 /// For each length, the bytes that belong to a field among the sixteen that end with it.
 const OWN_BYTES: [u128; 16] = {
@@ -88,20 +90,20 @@ pub(super) fn parse<'t>(plan: &Plan, text: &'t [u8], first_line: u64, rows: usiz
         return None;
     }
 
-    let mut parsed = Parsed { rows, line_marks: vec![(0, first_line)], ..plan.with_room(rows) };
-    for (((column, wanted, style), numbers), labels) in
-        plan.columns.iter().zip(&mut parsed.numbers).zip(&mut parsed.labels)
-    {
-        if let Some(style) = style {
+    let mut parsed = Parsed { rows, line_marks: vec![(0, first_line)], ..Parsed::with_room(plan, rows) };
+    for ((column, numbers), labels) in plan.columns.iter().zip(&mut parsed.numbers).zip(&mut parsed.labels) {
+        if let Some(style) = column.style.filter(|style| style.form != Form::Digits) {
+            for span in spans(column.field) {
+                numbers.push(plan.number(field(span), column, &style, first_line).ok()?);
+            }
+        } else if let Some(style) = &column.style {
             let (mark, mut readable) = (style.quick_mark(), true);
             let mut careful = |span| {
-                plan.number(field(span), &wanted.name, style, first_line)
-                    .inspect_err(|_| readable = false)
-                    .unwrap_or(0.0)
+                plan.number(field(span), column, style, first_line).inspect_err(|_| readable = false).unwrap_or(0.0)
             };
             // A covariate of a row, column or cell often repeats from one line to the next.
             let mut previous = ((0, usize::MAX), 0.0);
-            numbers.extend(spans(*column).map(|span| {
+            numbers.extend(spans(column.field).map(|span| {
                 let Some(tail) = text[..span.end]
                     .last_chunk()
                     .filter(|_| (1..16).contains(&span.len()))
@@ -122,7 +124,7 @@ pub(super) fn parse<'t>(plan: &Plan, text: &'t [u8], first_line: u64, rows: usiz
             }));
             readable.then_some(())?;
         }
-        for span in spans(*column).take(if wanted.labels { rows } else { 0 }) {
+        for span in spans(column.field).take(if column.wanted.reads_labels() { rows } else { 0 }) {
             let field = field(span.clone());
             match text[span.start + usize::from(field.quoted)..].first_chunk() {
                 Some(&bytes) if field.raw.len() < 8 => labels.push_short(u64::from_le_bytes(bytes), field),

@@ -2,8 +2,7 @@
 
 use std::io::Cursor;
 
-use crossmix::Table;
-use crossmix::internal::{ColumnUse, MISSING};
+use crossmix::internal::MISSING;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
@@ -15,16 +14,12 @@ fn reader(text: &str, chunk: usize) -> Text {
         Box::new(Cursor::new(text.to_owned())),
         &["a".into(), "y".into()],
         &ReadOptions::default(),
+        None,
         &Log::default(),
     )
     .unwrap();
     assert_eq!(reader.header(), ["a", "note", "y"], "{text:?}");
-    reader
-        .select(vec![
-            (0, ColumnUse::of_labels("a")),
-            (2, ColumnUse { name: "y".into(), numbers: true, ..ColumnUse::default() }),
-        ])
-        .unwrap();
+    reader.select(vec![(0, ColumnUse::of_labels("a")), (2, ColumnUse::of_numbers("y"))]).unwrap();
     Text { chunk, ..reader }
 }
 
@@ -45,8 +40,8 @@ fn in_chunks(text: &str, chunk: usize) -> std::result::Result<Vec<String>, Strin
 
 fn serially(text: &str) -> std::result::Result<Vec<String>, String> {
     let reader = reader(text, CHUNK);
-    let table =
-        records::parse(&reader.plan, &reader.pending, reader.line, 0).and_then(|parsed| reader.plan.finish(parsed));
+    let table = records::parse(&reader.plan, &reader.pending, reader.line, 0)
+        .and_then(|parsed| parsed.into_table(&reader.plan));
     table.map(|table| rows(&table)).map_err(|error| error.to_string())
 }
 

@@ -1,51 +1,31 @@
 //! One trip through a file or a folder, either into memory or through a pass.
 
-use std::path::{Path, PathBuf};
+use std::collections::HashSet;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use crossmix::internal::{Column, ColumnUse, Labels, find_name};
+use crossmix::internal::{Column, ColumnUse, Labels, tidy};
 use crossmix::{Error, ErrorKind, Result, Table, Watch, fail};
 
-use crate::labels::tidy;
-use crate::open::{self, Job, Log, Reader, is_standard_input, unreadable};
+use super::folder::{self, Part};
+use super::open::{self, is_standard_input};
+use super::partition::{Partition, numeric_keys};
+use super::pipeline;
+use crate::base::{Job, Log, ReadOptions, Reader, memory, position};
 use crate::wide::Grid;
-use crate::{ReadOptions, memory, pipeline};
-
-/// The files of a folder, in order. Hidden files and markers such as `_SUCCESS` are left out.
-fn list_files(path: &Path, depth: usize, files: &mut Vec<PathBuf>) -> std::io::Result<()> {
-    if !path.is_dir() || depth > 16 {
-        files.push(path.to_owned());
-        return Ok(());
-    }
-    let mut entries: Vec<PathBuf> = path.read_dir()?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<_>>()?;
-    entries.retain(|entry| entry.file_name().is_some_and(|name| !name.to_string_lossy().starts_with(['.', '_'])));
-    entries.retain(|entry| entry.metadata().map_or(true, |metadata| metadata.is_dir() || metadata.len() > 0));
-    entries.sort();
-    entries.iter().try_for_each(|entry| list_files(entry, depth + 1, files))
-}
 
 /// Puts the file's name before an error in its data.
-fn within(path: &Path, error: Error) -> Error {
+pub(super) fn within(path: &Path, error: Error) -> Error {
     let name = if is_standard_input(path) { "standard input".into() } else { path.to_string_lossy() };
     if error.kind() == ErrorKind::Cancelled { error } else { Error::new(error.kind(), format!("{name}: {error}")) }
 }
 
-pub(crate) fn position(header: &[String], name: &str) -> Result<usize> {
-    find_name("column", &tidy(name), header)
-}
-
-/// Settles a use that may be either numbers or labels.
-pub(crate) fn settled(wanted: &ColumnUse, numeric: bool) -> ColumnUse {
-    let (numbers, labels) =
-        (wanted.numbers || (wanted.either && numeric), wanted.labels || (wanted.either && !numeric));
-    ColumnUse { name: wanted.name.clone(), numbers, labels, either: false, holds: None }
-}
-
-pub(crate) struct Scan {
-    files: Vec<Arc<Path>>,
+pub(super) struct Scan {
+    files: Vec<Part>,
+    numeric_keys: HashSet<String>,
     total_bytes: u64,
-    /// Settled by the first file.
+    /// One schema for all the files: each use is settled by the first file that has a value for it.
     pub uses: Vec<ColumnUse>,
     pub options: ReadOptions,
     pub log: Log,
@@ -60,14 +40,14 @@ struct OpenFile {
 
 impl Scan {
     pub fn open(path: &Path, uses: &[ColumnUse], options: &ReadOptions) -> Result<Self> {
-        let mut files = Vec::new();
-        list_files(path, 0, &mut files).map_err(|error| within(path, unreadable(error)))?;
+        let files = folder::list(path).map_err(|error| within(path, error))?;
         if files.is_empty() {
             fail!(Data, "the folder `{}` has no data files", path.display());
         }
-        let total_bytes = files.iter().filter_map(|file| file.metadata().ok()).map(|metadata| metadata.len()).sum();
-        let files = files.into_iter().map(Arc::from).collect();
+        let total_bytes =
+            files.iter().filter_map(|file| file.path.metadata().ok()).map(|metadata| metadata.len()).sum();
         let mut scan = Self {
+            numeric_keys: numeric_keys(&files),
             files,
             total_bytes,
             uses: uses.to_vec(),
@@ -75,25 +55,51 @@ impl Scan {
             log: Log::default(),
             current: None,
         };
-        scan.start(0).map_err(|error| within(&scan.files[0], error))?;
+        let first = scan.settle_by(0, &scan.log.clone())?;
+        for file in 1..scan.files.len() {
+            if scan.uses.iter().any(ColumnUse::is_open) {
+                scan.settle_by(file, &Log::default())?;
+            }
+        }
+        scan.log.add(scan.uses.iter().filter_map(ColumnUse::note));
+        scan.start(0, first)?;
         Ok(scan)
     }
 
-    fn start(&mut self, file: usize) -> Result<()> {
-        let wanted: Vec<String> = self.uses.iter().map(|wanted| tidy(&wanted.name).into_owned()).collect();
-        let mut reader = open::open(&self.files[file], &wanted, &self.options, &self.log)?;
-        let (selected, grid) = if self.options.is_wide() {
-            let (grid, selected) = Grid::plan(&*reader, &mut self.uses, &self.options, &self.log)?;
-            (selected, Some(Arc::new(grid)))
-        } else {
-            let select = |wanted: &mut ColumnUse| {
-                let column = position(reader.header(), &wanted.name)?;
-                *wanted = settled(wanted, wanted.numbers || (wanted.either && reader.holds_numbers(column)));
-                Ok((column, wanted.clone()))
-            };
-            (self.uses.iter_mut().map(select).collect::<Result<_>>()?, None)
+    /// Opens a file, and settles by it the uses that are still open.
+    fn settle_by(&mut self, file: usize, log: &Log) -> Result<Box<dyn Reader>> {
+        let part = &self.files[file];
+        let mut attempt = || {
+            let is_key = |name: &String| part.keys.iter().any(|(key, _)| key.to_lowercase() == name.to_lowercase());
+            let names = self.uses.iter().map(|wanted| tidy(&wanted.name).into_owned());
+            let mut reader =
+                open::open(&part.path, &names.filter(|name| !is_key(name)).collect::<Vec<_>>(), &self.options, log)?;
+            if !part.keys.is_empty() {
+                reader = Box::new(Partition::new(reader, part, &self.numeric_keys));
+            }
+            if self.options.is_wide() {
+                Grid::plan(&*reader, &mut self.uses, &self.options, log)?;
+                return Ok(reader);
+            }
+            for wanted in &mut self.uses {
+                reader.settle(position(reader.header(), &wanted.name)?, wanted)?;
+            }
+            Ok(reader)
         };
-        reader.select(selected)?;
+        attempt().map_err(|error| within(&part.path, error))
+    }
+
+    fn start(&mut self, file: usize, mut reader: Box<dyn Reader>) -> Result<()> {
+        let mut select = || {
+            if self.options.is_wide() {
+                let (grid, selected) = Grid::plan(&*reader, &mut self.uses, &self.options, &self.log)?;
+                return reader.select(selected).map(|()| Some(Arc::new(grid)));
+            }
+            let find = |wanted: &ColumnUse| Ok((position(reader.header(), &wanted.name)?, wanted.clone()));
+            let selected = self.uses.iter().map(find).collect::<Result<_>>()?;
+            reader.select(selected).map(|()| None)
+        };
+        let grid = select().map_err(|error| within(&self.files[file].path, error))?;
         self.current = Some(OpenFile { file, reader, grid });
         Ok(())
     }
@@ -110,7 +116,7 @@ impl Scan {
     fn next(&mut self, watch: &Watch) -> Result<Option<(Job, Arc<Path>, f64)>> {
         watch.report("reading", self.share_read())?;
         while let Some(OpenFile { file, mut reader, grid }) = self.current.take() {
-            let path = self.files[file].clone();
+            let path = self.files[file].path.clone();
             if let Some(job) = reader.next().map_err(|error| within(&path, error))? {
                 self.current = Some(OpenFile { file, reader, grid: grid.clone() });
                 let unfolded: Job = Box::new(move || {
@@ -119,7 +125,8 @@ impl Scan {
                 return Ok(Some((unfolded, path, self.share_read())));
             }
             if file + 1 < self.files.len() {
-                self.start(file + 1).map_err(|error| within(&self.files[file + 1], error))?;
+                let reader = self.settle_by(file + 1, &self.log.clone())?;
+                self.start(file + 1, reader)?;
             }
         }
         Ok(None)
@@ -140,8 +147,8 @@ impl Scan {
     pub fn empty_table(&self) -> Result<Table<'static>> {
         let column = |u: &ColumnUse| Column {
             name: u.name.clone(),
-            numbers: u.numbers.then(|| Vec::new().into()),
-            labels: u.labels.then(Labels::default),
+            numbers: u.reads_numbers().then(|| Vec::new().into()),
+            labels: u.reads_labels().then(Labels::default),
         };
         self.uses.iter().map(column).try_fold(Table::new(), Table::with_column)
     }
@@ -171,18 +178,9 @@ impl Scan {
     /// Columns take about as many bytes as their text, and several times as many as compressed data.
     pub fn fits_in_memory(&self) -> bool {
         let is_text = self.files[0]
+            .path
             .extension()
             .is_some_and(|end| ["csv", "tsv", "txt", "dat"].iter().any(|text| end.eq_ignore_ascii_case(text)));
         self.total_bytes < 1 << 20 || self.total_bytes * if is_text { 3 } else { 12 } < memory::available()
     }
-}
-
-/// Reads these columns into memory.
-pub fn read_columns(path: &Path, uses: &[ColumnUse], options: &ReadOptions) -> Result<Table<'static>> {
-    Scan::open(path, uses, options)?.into_table()
-}
-
-/// Reads a saved model.
-pub fn read_model(path: &Path) -> Result<crossmix::Model> {
-    std::fs::read(path).map_err(unreadable).and_then(crossmix::Model::from_json).map_err(|error| within(path, error))
 }

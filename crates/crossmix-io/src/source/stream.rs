@@ -6,20 +6,9 @@ use std::sync::Mutex;
 use crossmix::internal::{ColumnUse, Partial, Pass};
 use crossmix::{Diagnostic, Result, Source, Table, Watch, fail};
 
-use crate::open::{Log, is_standard_input};
-use crate::scan::Scan;
-use crate::{ReadOptions, pipeline};
-
-/// Reads these columns into memory, unless asked to stream them or they would not fit.
-pub fn open_columns(
-    path: &Path,
-    uses: &[ColumnUse],
-    options: &ReadOptions,
-    stream: bool,
-) -> Result<Box<dyn Source + Send>> {
-    let scan = Scan::open(path, uses, options)?;
-    Ok(if stream || !scan.fits_in_memory() { Box::new(Stream::new(path, scan)?) } else { Box::new(scan.into_table()?) })
-}
+use super::open::is_standard_input;
+use super::scan::Scan;
+use crate::base::{Log, ReadOptions, lock};
 
 pub(crate) struct Stream {
     path: PathBuf,
@@ -37,7 +26,7 @@ impl Stream {
         Self::new(path, Scan::open(path, uses, options)?)
     }
 
-    fn new(path: &Path, scan: Scan) -> Result<Self> {
+    pub(super) fn new(path: &Path, scan: Scan) -> Result<Self> {
         let (uses, options, empty, log) =
             (scan.uses.clone(), scan.options.clone(), scan.empty_table()?, scan.log.clone());
         Ok(Self { path: path.to_owned(), uses, options, empty, first: Mutex::new(Some(scan)), log })
@@ -50,7 +39,7 @@ impl Source for Stream {
     }
 
     fn reduce(&self, pass: &Pass, watch: &Watch) -> Result<Partial> {
-        let first = pipeline::lock(&self.first).take();
+        let first = lock(&self.first).take();
         let mut scan = match first {
             Some(scan) => scan,
             None if self.rereadable() => Scan::open(&self.path, &self.uses, &self.options)?,

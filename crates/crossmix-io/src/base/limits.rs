@@ -8,5 +8,5 @@ pub const RECORD: usize = 16 << 20;
 pub const COLUMNS: usize = 100_000;
 /// Lines above the header that are passed over without `--skip`.
 pub const PREAMBLE: usize = 200;
-/// Cells in the used part of a worksheet.
+/// A worksheet's filled rows times the columns that it spans.
 pub const SHEET_CELLS: usize = 200_000_000;

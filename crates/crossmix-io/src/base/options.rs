@@ -49,4 +49,20 @@ impl ReadOptions {
     pub(crate) fn is_wide(&self) -> bool {
         self.wide || self.wide_columns.is_some() || self.wide_name.is_some()
     }
+
+    /// The flags given that mean nothing for data whose columns have types.
+    pub(crate) fn for_text(&self) -> Vec<&'static str> {
+        let given = [
+            ("--delimiter", self.delimiter.is_some()),
+            ("--decimal", self.decimal.is_some()),
+            ("--thousands", self.thousands.is_some()),
+            ("--encoding", self.encoding.is_some()),
+            ("--skip", self.skip.is_some()),
+            ("--names", self.names.is_some()),
+            ("--row-names", self.row_names.is_some()),
+            ("--backslash-escapes", self.backslash_escapes.is_some()),
+            ("--comment", self.comment.is_some()),
+        ];
+        given.into_iter().filter_map(|(flag, is_given)| is_given.then_some(flag)).collect()
+    }
 }

@@ -1,0 +1,10 @@
+//! Arrow columns, from Parquet and from data frames.
+
+mod column;
+mod frame;
+mod labels;
+mod numbers;
+mod types;
+
+pub use column::{ArrowColumn, table_from_arrow};
+pub(crate) use frame::Frame;
