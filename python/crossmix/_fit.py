@@ -6,21 +6,20 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any, Literal
 
 from crossmix import _frames, _native
 from crossmix._answer import Answer, Printed
-from crossmix._errors import CrossmixError, warn
+from crossmix._errors import CrossmixError, WrongTypeError, checked_path, checked_text, existing_path, warn
 from crossmix._frames import to_json
-from crossmix._sources import Rows, open_rows
+from crossmix._sources import Rows, open_rows, uses_of
 
 Method = Literal["reml", "ml"]
 Intervals = Literal["adjusted", "asymptotic", "normal", "profile"]
 FilePath = str | PathLike[str]
 Sizes = Mapping[str, float | Sequence[float]]
 
-_PICKLE_VERSION = 1
+_PICKLE_VERSION = 2
 
 
 class Fit(Printed):
@@ -31,6 +30,7 @@ class Fit(Printed):
     _rows: Rows | None = None
     # What an unpickled fit knows of its data: the used columns and their index, or a path and how to read it.
     _kept: dict[str, Any] | None = None
+    _imprint: str | None = None
 
     @property
     def fixed(self) -> Any:
@@ -74,7 +74,7 @@ class Fit(Printed):
 
     def influence(self, by: str) -> Any:
         """For each level of `by`, the estimates with it less the estimates without it, approximately."""
-        found = json.loads(self._refitted().influence(self._data().native, by))
+        found = json.loads(self._refitted().influence(self._data().native, checked_text(by, "by")))
         return self._matrix("level", found["levels"], found["parameters"], found["changes"])
 
     def reliability(self, object: str, *, sizes: Sizes | None = None, report: FilePath | None = None) -> Answer:
@@ -82,6 +82,8 @@ class Fit(Printed):
 
         `sizes`, such as `{"rater": [2, 5], "replicates": 2}`, gives the coefficients for other designs.
         """
+        if not isinstance(sizes, Mapping | None):
+            raise WrongTypeError('sizes must be a dict, such as {"rater": 5}')
         listed = {name: size if hasattr(size, "__len__") else [size] for name, size in (sizes or {}).items()}
         request = to_json(object=object, sizes=listed)
         answer = Answer(self._saved().reliability(request), self._kind)
@@ -115,23 +117,26 @@ class Fit(Printed):
 
     def save(self, path: FilePath) -> None:
         """Writes the model file, which holds no rows. `crossmix.load` and the command line read it."""
-        self._saved().save(path)
+        self._saved().save(checked_path(path))
 
     def __getstate__(self) -> dict[str, Any]:
         rows, kept = self._rows, self._kept
         if rows is not None and (rows.columns or rows.path):
             kept = {"data": rows.columns or rows.path, "reading": rows.reading, "index": rows.index}
-        return {"version": _PICKLE_VERSION, "model": self._saved().text(), "kind": self._kind, "kept": kept}
+        state = {"version": _PICKLE_VERSION, "model": self._saved().text(), "kind": self._kind, "kept": kept}
+        return state | {"imprint": self._known_by() if kept else None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > _PICKLE_VERSION:
             raise CrossmixError("this fit was pickled by a later crossmix; upgrade to read it", "data")
         self._model, self._kept = _native.Model(state["model"]), state["kept"]
+        self._imprint = state.get("imprint")
         Printed.__init__(self, self._model.results(), state["kind"])
 
     def _matrix(self, heading: str, labels: list[str], names: list[str], rows: list[list[float | None]]) -> Any:
+        *names, heading = _frames.distinct([*names, heading])
         columns = {name: [math.nan if row[j] is None else row[j] for row in rows] for j, name in enumerate(names)}
-        return _frames.frame(self._kind, {heading + "_" * (heading in columns): labels, **columns})
+        return _frames.frame(self._kind, {heading: labels, **columns})
 
     def _saved(self) -> _native.Model:
         if self._model is None:
@@ -142,15 +147,32 @@ class Fit(Printed):
         if self._rows is None:
             if self._kept is None:
                 raise CrossmixError("a loaded model holds no rows; pass the data, or fit the model again")
-            self._rows = open_rows(self._kept["data"], _native.uses([self.formula]), self._kept["reading"])
+            self._rows = open_rows(self._kept["data"], self._fitted_uses(), self._kept["reading"])
             self._rows.kind, self._rows.index = self._kind, self._kept["index"]
         return self._rows
 
+    def _fitted_uses(self) -> str:
+        """Each column as the fit took it, whatever the rule for its type is now."""
+        return self._saved().uses(to_json(residuals=True))
+
+    def _known_by(self) -> str | None:
+        """The imprint of the fitted rows. A pickle of version 1 has none."""
+        if self._imprint is None and self._fit is not None:
+            self._imprint = self._fit.imprint()
+        return self._imprint
+
+    def _check(self, rows: Rows) -> None:
+        """A file can change after the fit, and so can memory that is shared with the caller's arrays."""
+        if self._known_by() is None:
+            self._refitted()
+        self._saved().check_rows(rows.native, self._known_by())
+
     def _refitted(self) -> _native.Fit:
         if self._fit is None:
+            self._saved().check_rows(self._data().native, self._imprint)
             settings = to_json(method=self.method, intervals=self.intervals, level=self.level)
             again = _native.fit(self._data().native, self.formula, settings)
-            if not math.isclose(json.loads(again.results()[0])["log_likelihood"], self.log_likelihood, rel_tol=1e-9):
+            if self._imprint is None and not _same_estimates(json.loads(again.results()[0]), self.to_dict()):
                 raise CrossmixError("the data have changed since the fit; fit the model again", "data")
             self._fit = again
         return self._fit
@@ -158,24 +180,34 @@ class Fit(Printed):
     def _report(self, path: FilePath, reliability: str | None) -> None:
         if self._data().is_remote:
             raise CrossmixError("a report draws rows, which never leave Spark's executors; report on a local sample")
-        self._refitted().report(self._data().native, path, reliability)
+        self._refitted().report(self._data().native, checked_path(path), reliability)
 
     def _predicted(self, data: Any, reading: Mapping[str, Any], first: str = "fit", **request: Any) -> Any:
         import numpy as np
 
-        model, rows = self._saved(), self._data() if data is None else None
-        if rows is None:
-            rows = open_rows(data, model.uses(to_json(**request)), reading, stream=False)
-        elif rows.path is not None:
-            rows = open_rows(rows.path, _native.uses([self.formula]), rows.reading, stream=False)
-        if data is None and self._fit is not None:
-            # A file can change after the fit, and so can memory that is shared with the caller's arrays.
-            self._fit.check_rows(rows.native)
-        values = zip(
-            [first, "std_error", "lower", "upper"], model.predict(rows.native, to_json(**request)), strict=True
-        )
-        columns = {name: np.frombuffer(column).copy() for name, column in values if name == first or "level" in request}
+        model, asked = self._saved(), to_json(**request)
+        if data is not None:
+            rows = open_rows(data, model.uses(asked), reading, stream=False)
+        elif reading:
+            raise WrongTypeError(f"unexpected arguments {sorted(reading)}; options for reading need the data too")
+        else:
+            rows = self._data()
+            if rows.path is not None:
+                rows = open_rows(rows.path, self._fitted_uses(), rows.reading, stream=False)
+            self._check(rows)
+        values, notes = model.predict(rows.native, asked)
+        warn(json.loads(notes), depth=2)
+        named = zip([first, "std_error", "lower", "upper"], values, strict=True)
+        columns = {name: np.frombuffer(column).copy() for name, column in named if name == first or "level" in request}
         return _frames.frame(rows.kind, columns, rows.index)
+
+
+def _same_estimates(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
+    """Whether two results have one likelihood and the same coefficients, as far as the optimiser settles them."""
+    pairs = list(zip(ours["fixed"], theirs["fixed"], strict=False))
+    return math.isclose(ours["log_likelihood"], theirs["log_likelihood"], rel_tol=1e-9) and all(
+        math.isclose(a["estimate"], b["estimate"], rel_tol=1e-9, abs_tol=1e-5 * (b["std_error"] or 0)) for a, b in pairs
+    )
 
 
 def wrap(fitted: _native.Fit, rows: Rows) -> Fit:
@@ -202,7 +234,7 @@ def fit(
     With a path, `stream` chooses whether to hold the rows in memory, and `reading` takes the command line's flags for
     reading, such as `decimal=","` or `sheet="2024"`.
     """
-    rows = open_rows(data, _native.uses([formula]), reading, stream, threads)
+    rows = open_rows(data, uses_of([formula]), reading, stream, threads)
     settings = to_json(method=method, intervals=intervals, level=level, threads=threads)
     result = wrap(_native.fit(rows.native, formula, settings), rows)
     warn(result.diagnostics)
@@ -211,7 +243,7 @@ def fit(
 
 def load(path: FilePath) -> Fit:
     """Reads a model file written by `Fit.save` or by the command line's `--save`."""
-    model = _native.Model(Path(path).read_bytes())
+    model = _native.Model.read(existing_path(path))
     result = Fit(model.results(), _frames.kind_of(None))
     result._model = model
     return result

@@ -1,14 +1,14 @@
-"""Data frames of each kind, to Arrow columns and back. Libraries are imported only when they are needed."""
+"""The kinds of data frame, and results in each. Libraries are imported only when they are needed."""
 
 from __future__ import annotations
 
 import importlib.util
 import json
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from crossmix import _native
-from crossmix._errors import CrossmixError
+from crossmix._errors import CrossmixError, WrongTypeError
 
 
 def to_json(**fields: Any) -> str:
@@ -21,12 +21,20 @@ def to_json(**fields: Any) -> str:
         return json.dumps({k: v for k, v in fields.items() if v is not None}, default=plain, allow_nan=False)
     except ValueError as error:
         raise CrossmixError(f"an argument is not a finite number: {fields}") from error
+    except TypeError as error:
+        raise WrongTypeError(f"an argument is not a number, a string or a list of them: {fields}") from error
 
 
 def library_of(data: object) -> str:
     """The data frame library that the object's class, or a base class, belongs to."""
     libraries = (cls.__module__.partition(".")[0] for cls in type(data).__mro__)
     return next((name for name in libraries if name in ("pyspark", "pandas", "polars", "pyarrow")), "")
+
+
+def is_a(data: object, module: str, *classes: str) -> bool:
+    """Whether it is one of a library's classes, without importing a library that the caller has not."""
+    library = sys.modules.get(module)
+    return library is not None and isinstance(data, tuple(getattr(library, name) for name in classes))
 
 
 def kind_of(data: object) -> str:
@@ -38,77 +46,14 @@ def kind_of(data: object) -> str:
     return "pandas" if importlib.util.find_spec("pandas") else "pyarrow"
 
 
-def positions(uses: str, names: Sequence[object]) -> dict[str, int]:
-    """Each used column's name in the formula, and its position among `names`."""
-    spelled = [str(name) for name in names]
-    return {use["name"]: _native.find_column(use["name"], spelled) for use in json.loads(uses)}
-
-
-def _to_arrow(values: Any) -> Any:
-    import pyarrow as pa
-
-    if isinstance(values, pa.Array | pa.ChunkedArray):
-        return values
-    if library_of(values) == "polars":
-        import polars as pl
-
-        # An Enum has an order of its own, but a Categorical sorts as text.
-        values = values.cast(pl.String) if values.dtype == pl.Categorical else values
-        return pa.chunked_array(values) if hasattr(values, "__arrow_c_stream__") else values.to_arrow()
-    dtype = str(getattr(values, "dtype", ""))
-    if dtype == "category":
-        categorical = getattr(values, "array", values)
-        levels = categorical.categories
-        levels = pa.array(levels.to_numpy() if levels.dtype.kind in "iufb" else [str(level) for level in levels])
-        codes = categorical.codes
-        missing = codes < 0 if codes.min(initial=0) < 0 else None
-        return pa.DictionaryArray.from_arrays(pa.array(codes, mask=missing), levels, safe=False)
-    try:
-        # NaN already means missing among floats, and looking for it would force a copy.
-        return pa.array(values, from_pandas=dtype != "float64")
-    except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
-        absent = (None, "nan", "<NA>", "NaT")
-        labels = (None if value is None else str(value) for value in values)
-        return pa.array([None if label in absent else label for label in labels], pa.string())
-
-
-def used_names(uses: str, names: list[str]) -> list[str]:
-    """The names that the model uses, once each and in the data's order."""
-    return [names[position] for position in sorted(set(positions(uses, names).values()))]
-
-
-def used_columns(data: Any, uses: str) -> tuple[dict[str, Any], int]:
-    """The used columns of a frame in memory as Arrow arrays, sharing its memory where they can, and its rows."""
-    import pyarrow as pa
-
-    if isinstance(data, Mapping):
-        names, values = list(data), list(data.values())
-        column, rows = values.__getitem__, len(values[0]) if values else 0
-    elif library_of(data) == "pandas" and hasattr(data, "columns"):
-        names, column, rows = list(data.columns), lambda i: data.iloc[:, i], len(data)
-    elif library_of(data) == "polars" and hasattr(data, "to_series"):
-        names, column, rows = data.columns, data.to_series, len(data)
-    elif hasattr(data, "__arrow_c_stream__"):
-        table = data if isinstance(data, pa.Table | pa.RecordBatch) else pa.table(data)
-        names, column, rows = table.schema.names, table.column, len(table)
-    else:
-        raise TypeError(f"expected a data frame, a dict of arrays, Arrow batches or a path, not {type(data).__name__}")
-    return {name: _to_arrow(column(position)) for name, position in positions(uses, names).items()}, rows
-
-
-def exported(columns: Mapping[str, Any]) -> list[Any]:
-    """Each column as a table of its own, since a shared stream would cut them all at each other's chunks."""
-    import pyarrow as pa
-
-    return [pa.table([values], names=["values"]) for values in columns.values()]
-
-
 def frame(kind: str, columns: Mapping[str, Any], index: Any = None) -> Any:
     """A table of this kind, from lists or NumPy arrays. NaN becomes null where the kind has nulls."""
     if kind == "pandas":
         import pandas as pd
 
         return pd.DataFrame(dict(columns), index=index)
+    if kind == "dict" and index is not None:
+        return dict(frame("pandas", columns, index).items())
     if kind == "dict":
         import numpy as np
 
@@ -121,6 +66,16 @@ def frame(kind: str, columns: Mapping[str, Any], index: Any = None) -> Any:
 
         return pl.DataFrame(table)
     return table
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """Names for a table's columns. One that is taken gets an underscore, since two coefficients can share a name."""
+    taken: dict[str, None] = {}
+    for name in names:
+        while name in taken:
+            name += "_"
+        taken[name] = None
+    return list(taken)
 
 
 def from_records(kind: str, records: Sequence[Mapping[str, Any]], fields: Sequence[str] = ()) -> Any:

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 from crossmix import _native
 from crossmix._answer import Answer
-from crossmix._errors import CrossmixError, warn
+from crossmix._errors import CrossmixError, checked_path, warn
 from crossmix._fit import FilePath, Fit, Method, Sizes, load, wrap
 from crossmix._frames import to_json
-from crossmix._sources import open_rows
+from crossmix._sources import open_rows, uses_of
 
 
 def compare(
     data: Any, *formulas: str | Sequence[str], method: Method = "reml", threads: int | None = None, **reading: Any
 ) -> Answer:
     """Likelihood-ratio tests, AIC and BIC on the rows that all formulas can use; by ML if the fixed parts differ."""
-    texts = [text for given in formulas for text in ([given] if isinstance(given, str) else given)]
-    rows = open_rows(data, _native.uses(texts), reading, threads=threads)
+    texts = [
+        text
+        for given in formulas
+        for text in (given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
+    ]
+    rows = open_rows(data, uses_of(texts), reading, threads=threads)
     answer = Answer(_native.compare(rows.native, texts, to_json(method=method, threads=threads)), rows.kind)
     warn(answer.diagnostics)
     return answer
@@ -38,7 +42,7 @@ def reliability(
     **reading: Any,
 ) -> Answer:
     """Fits the model and gives the reliability of the random term `object`; see `Fit.reliability`."""
-    rows = open_rows(data, _native.uses([formula]), reading, threads=threads)
+    rows = open_rows(data, uses_of([formula]), reading, threads=threads)
     settings = to_json(method=method, intervals=intervals, level=level, threads=threads)
     answer = wrap(_native.fit(rows.native, formula, settings), rows).reliability(object, sizes=sizes, report=report)
     warn(answer.diagnostics)
@@ -61,11 +65,13 @@ def gauge(
 ) -> Answer:
     """The gauge R&R table. `tolerance` is the upper specification limit less the lower; `report` is an HTML path."""
     study = to_json(part=part, operator=operator, measurement=measurement, tolerance=tolerance)
-    rows = open_rows(data, _native.uses([_native.gauge_formula(study)]), reading, threads=threads)
+    rows = open_rows(data, uses_of([_native.gauge_formula(study)]), reading, threads=threads)
     if rows.is_remote and report is not None:
         raise CrossmixError("a report draws rows, which never leave Spark's executors; report on a local sample")
     settings = to_json(method=method, intervals=intervals, level=level, threads=threads)
-    answer = Answer(_native.gauge(rows.native, study, settings, report), rows.kind)
+    answer = Answer(
+        _native.gauge(rows.native, study, settings, None if report is None else checked_path(report)), rows.kind
+    )
     warn(answer.diagnostics)
     return answer
 

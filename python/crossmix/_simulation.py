@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import json
 from collections.abc import Sequence
 from typing import Any, Literal
 
 from crossmix import _frames, _native
 from crossmix._answer import Answer
-from crossmix._errors import CrossmixError
+from crossmix._errors import CrossmixError, WrongTypeError
 from crossmix._fit import Intervals, Method
 from crossmix._frames import to_json
 
@@ -47,7 +48,7 @@ def simulate(
     import numpy as np
 
     design = _design(rows, columns, replicates, variances, slopes, law, missing_cells)
-    labelled, numeric = _native.simulate(design, seed)
+    labelled, numeric = _native.simulate(design, to_json(seed=seed))
     labels = {name: np.array(levels, dtype=object)[np.frombuffer(codes, np.uint32)] for name, levels, codes in labelled}
     return _frames.frame(_frames.kind_of(None), labels | {name: np.frombuffer(raw).copy() for name, raw in numeric})
 
@@ -66,6 +67,8 @@ def study(
     """The coverage and length of intervals, in the paper's 32 settings or in a `design` given as for `simulate`."""
     if paper and design:
         raise CrossmixError("the paper's settings are fixed; give paper=True or a design, not both")
+    if unexpected := sorted(set(design) - set(inspect.signature(_design).parameters)):
+        raise WrongTypeError(f"unexpected arguments {unexpected}")
     kinds = [intervals] if isinstance(intervals, str) else intervals
     described = None if paper else json.loads(_design(**design))
     request = to_json(design=described, intervals=kinds, datasets=datasets, seed=seed)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import errno
-import itertools
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from crossmix import _frames, _native
-from crossmix._errors import CrossmixError
+from crossmix._batches import batch_source, open_batches
+from crossmix._columns import columns_of
+from crossmix._errors import CrossmixError, WrongTypeError, checked_text, existing_path
+
+_GRID_OPTIONS = {"wide", "wide_columns", "wide_name"}
 
 
 @dataclass
@@ -26,71 +28,45 @@ class Rows:
     is_remote: bool = False
 
 
+def uses_of(formulas: Sequence[str]) -> str:
+    """The columns that the formulas use, as the engine lists them."""
+    return _native.uses([checked_text(formula, "a formula") for formula in formulas])
+
+
 def open_rows(
     data: Any, uses: str, reading: Mapping[str, Any], stream: bool | None = None, threads: int | None = None
 ) -> Rows:
     kind = _frames.kind_of(data)
-    if isinstance(data, str | os.PathLike):
-        path = os.path.abspath(os.path.expanduser(data))
-        if not os.path.exists(path):
-            raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), os.fspath(data))
-        lists = {key: [value] for key, value in reading.items() if key in ("na", "keep_labels", "names")}
-        reading = {**reading, **{key: value for key, value in lists.items() if isinstance(value[0], str)}}
-        native = _native.Data.from_path(path, uses, _frames.to_json(**reading), stream, threads)
-        return Rows(native, kind, path=path, reading=dict(reading))
     if "family" in reading:
         raise CrossmixError("there is no `family`: non-Gaussian responses are not supported yet", "model")
-    if reading:
-        raise TypeError(f"unexpected arguments {sorted(reading)}; options for reading apply only to a path")
-    if _frames.library_of(data) == "pyspark":
+    if stream not in (None, True, False):
+        raise WrongTypeError(f"stream must be True, False or None, not {stream!r}")
+    threads = _native.threads(_frames.to_json(threads=threads))
+    if isinstance(data, str | os.PathLike):
+        lists = {key: [value] for key, value in reading.items() if key in ("na", "keep_labels", "names")}
+        reading = {**reading, **{key: value for key, value in lists.items() if isinstance(value[0], str)}}
+        path, stream = existing_path(data), None if stream is None else bool(stream)
+        return Rows(
+            _native.Data.from_path(path, uses, _frames.to_json(**reading), stream, threads),
+            kind,
+            path=path,
+            reading=dict(reading),
+        )
+    if unexpected := sorted(set(reading) - _GRID_OPTIONS):
+        raise WrongTypeError(f"unexpected arguments {unexpected}; options for reading apply only to a path")
+    is_spark, batches = _frames.library_of(data) == "pyspark", batch_source(data, uses)
+    if any(reading.values()):
+        if is_spark or batches is not None:
+            raise CrossmixError("a grid must be a path or a frame in memory; collect it, or unpivot it first")
+        grid = columns_of(data).grid()
+        native = _native.Data.from_grid(uses, list(grid), list(grid.values()), _frames.to_json(**reading))
+        return Rows(native, kind, grid, reading=dict(reading))
+    if is_spark:
         from crossmix._spark import open_spark
 
         return Rows(open_spark(data, uses), kind, is_remote=True)
-    if (batches := _batch_source(data, uses)) is not None:
-        return Rows(_open_batches(*batches, uses, threads), kind)
-    columns, rows = _frames.used_columns(data, uses)
-    native = _native.Data.from_arrow(uses, _frames.exported(columns), rows)
-    return Rows(native, kind, columns, data.index if _frames.library_of(data) == "pandas" else None)
-
-
-def _batch_source(data: Any, uses: str) -> tuple[Callable[[], Iterable[Any]], bool] | None:
-    """A function that gives the batches, and whether it can be called again; None for a frame in memory."""
-    if callable(data):
-        return data, True
-    if hasattr(data, "scanner"):
-        names = _frames.used_names(uses, data.schema.names)
-        return lambda: data.to_batches(columns=names, batch_readahead=2, fragment_readahead=1), True
-    if hasattr(data, "collect_batches"):
-        return data.select(_frames.used_names(uses, data.collect_schema().names())).collect_batches, True
-    if isinstance(data, list | tuple):
-        return lambda: data, True
-    if isinstance(data, Iterator) or hasattr(data, "read_next_batch"):
-        return lambda: data, False
-    return None
-
-
-def reduce_batches(question: bytes, batches: Iterable[Any], uses: str, threads: int | None) -> bytes | None:
-    reducer = _native.Reducer(question, threads)
-    for batch in batches:
-        columns, rows = _frames.used_columns(batch, uses)
-        reducer.add(_native.Data.from_arrow(uses, _frames.exported(columns), rows))
-    return reducer.finish()
-
-
-def _open_batches(
-    batches: Callable[[], Iterable[Any]], rereadable: bool, uses: str, threads: int | None
-) -> _native.Data:
-    started = iter(batches())
-    first = next(started, None)
-    if first is None:
-        raise CrossmixError("the data have no rows", "data")
-    unused = [itertools.chain([first], started)]
-
-    def reduce(question: bytes) -> bytes:
-        answer = reduce_batches(question, unused.pop() if unused else batches(), uses, threads)
-        if answer is None:
-            message = "a second pass found no rows, so the source cannot be reread; pass a function that opens it anew"
-            raise CrossmixError(message, "data")
-        return answer
-
-    return _native.Data.from_batches(uses, _frames.exported(_frames.used_columns(first, uses)[0]), reduce, rereadable)
+    if batches is not None:
+        return Rows(open_batches(*batches, uses, threads), kind)
+    frame = columns_of(data)
+    columns = frame.used(uses)
+    return Rows(_native.Data.from_arrow(uses, list(columns.values()), frame.count()), kind, columns, frame.index)

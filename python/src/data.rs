@@ -3,16 +3,18 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use arrow_array::RecordBatchReader;
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
-use crossmix::internal::{ColumnUse, Holds, Partial, Pass, from_json};
-use crossmix::{Error, ErrorKind, Result, Source, Table, Watch, fail};
+use crossmix::internal::{ColumnUse, Partial, Pass, Value, from_json};
+use crossmix::{Diagnostic, Error, ErrorKind, Result, Source, Table, Watch, fail};
 use crossmix_io::ReadOptions;
-use crossmix_io::internal::{ArrowColumn, open_columns, read_columns, table_from_arrow};
+use crossmix_io::internal::{ArrowColumn, open_columns, read_columns, read_grid, table_from_arrow};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyCapsule};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::results::json;
 use crate::worker::{Bridge, OrRaise, run};
 
 enum Rows {
@@ -25,7 +27,8 @@ enum Rows {
 
 struct Batches {
     reduce: Arc<Py<PyAny>>,
-    numeric: Vec<(String, bool)>,
+    /// Settled, for every batch.
+    uses: Vec<ColumnUse>,
     rereadable: bool,
 }
 
@@ -37,15 +40,17 @@ fn bad_data(error: impl std::fmt::Display) -> Error {
 }
 
 /// The column of a one-column Arrow table.
-fn import(table: &Bound<PyAny>) -> PyResult<ArrowColumn> {
+fn import(name: &str, table: &Bound<PyAny>) -> PyResult<ArrowColumn> {
     let capsule = table.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
     let pointer = capsule.pointer_checked(Some(c"arrow_array_stream"))?;
     // SAFETY: by the Arrow PyCapsule interface, a capsule of this name holds a stream that its consumer may move out.
     let stream = unsafe { FFI_ArrowArrayStream::from_raw(pointer.as_ptr().cast()) };
-    let reader = RecordBatchStreamReader::try_new(stream).map_err(bad_data).or_raise()?;
-    let field = arrow_array::RecordBatchReader::schema(&reader).fields()[0].clone();
+    let unusable =
+        |error| bad_data(format!("column `{name}` cannot be read ({error}); convert it to numbers, dates or text"));
+    let reader = RecordBatchStreamReader::try_new(stream).map_err(unusable).or_raise()?;
+    let field = reader.schema().fields()[0].clone();
     let chunks =
-        reader.map(|batch| Ok(batch.map_err(bad_data)?.column(0).clone())).collect::<Result<Vec<_>>>().or_raise()?;
+        reader.map(|batch| Ok(batch.map_err(unusable)?.column(0).clone())).collect::<Result<_>>().or_raise()?;
     Ok(ArrowColumn::new(field, chunks))
 }
 
@@ -54,8 +59,34 @@ fn import_all(uses: &str, columns: &[Bound<PyAny>]) -> PyResult<Vec<(ColumnUse, 
         .or_raise()?
         .into_iter()
         .zip(columns)
-        .map(|(wanted, column)| Ok((wanted, import(column)?)))
+        .map(|(wanted, column)| Ok((wanted.clone(), import(&wanted.name, column)?)))
         .collect()
+}
+
+/// The uses, with what these columns show of those that were still open, and whether any still is.
+#[pyfunction]
+pub fn settle(uses: &str, columns: Vec<Bound<PyAny>>) -> PyResult<(String, bool)> {
+    let settle =
+        |(mut wanted, column): (ColumnUse, ArrowColumn)| wanted.settle(column.holds(&wanted)?).map(|()| wanted);
+    let settled: Vec<ColumnUse> =
+        import_all(uses, &columns)?.into_iter().map(settle).collect::<Result<_>>().or_raise()?;
+    Ok((json(&settled), settled.iter().any(ColumnUse::is_open)))
+}
+
+/// The microseconds that each label of a date or a duration stands for.
+#[pyfunction]
+pub fn microseconds(labels: Vec<Option<String>>) -> Vec<Option<i128>> {
+    let count = |label: Option<String>| match Value::of_time(&label?)? {
+        Value::Instant(nanoseconds) | Value::Span(nanoseconds) => Some(nanoseconds.div_euclid(1000)),
+        _ => None,
+    };
+    labels.into_iter().map(count).collect()
+}
+
+/// Each row's label.
+#[pyfunction]
+pub fn labels(name: &str, column: Bound<PyAny>) -> PyResult<Vec<Option<String>>> {
+    Ok(import(name, &column)?.labels(name).or_raise()?.iter().map(|label| label.map(str::to_owned)).collect())
 }
 
 #[pymethods]
@@ -63,6 +94,26 @@ impl Data {
     #[staticmethod]
     fn from_arrow(uses: &str, columns: Vec<Bound<PyAny>>, rows: usize) -> PyResult<Self> {
         Ok(Self(Rows::Arrow(import_all(uses, &columns)?, rows)))
+    }
+
+    /// `columns` are all those of a frame that is a grid.
+    #[staticmethod]
+    fn from_grid(
+        py: Python,
+        uses: &str,
+        names: Vec<String>,
+        columns: Vec<Bound<PyAny>>,
+        options: &str,
+    ) -> PyResult<Self> {
+        let columns = names.iter().zip(&columns).map(|(name, column)| import(name, column)).collect::<PyResult<_>>()?;
+        run(py, Some(1), |_| {
+            Ok(Self(Rows::Table(read_grid(
+                &names,
+                columns,
+                &from_json::<Vec<ColumnUse>>(uses)?,
+                &from_json(options)?,
+            )?)))
+        })
     }
 
     /// `stream` is `None` to stream only when the file would not fit in memory.
@@ -85,14 +136,10 @@ impl Data {
         })
     }
 
-    /// `columns` show the types. `reduce` takes a pass and gives the answer from all the rows, both as bytes.
+    /// `uses` are settled. `reduce` takes a pass and gives the answer from all the rows, both as bytes.
     #[staticmethod]
-    fn from_batches(uses: &str, columns: Vec<Bound<PyAny>>, reduce: Py<PyAny>, rereadable: bool) -> PyResult<Self> {
-        let numeric = import_all(uses, &columns)?
-            .into_iter()
-            .map(|(wanted, column)| (wanted.name.clone(), !matches!(column.holds(&wanted), Ok(Some(Holds::Labels)))))
-            .collect();
-        Ok(Self(Rows::Batches(Batches { reduce: Arc::new(reduce), numeric, rereadable })))
+    fn from_batches(uses: &str, reduce: Py<PyAny>, rereadable: bool) -> PyResult<Self> {
+        Ok(Self(Rows::Batches(Batches { reduce: Arc::new(reduce), uses: from_json(uses).or_raise()?, rereadable })))
     }
 }
 
@@ -130,7 +177,7 @@ struct Remote<'a> {
 
 impl Source for Remote<'_> {
     fn holds_numbers(&self, column: &str) -> Result<bool> {
-        Ok(self.batches.numeric.iter().any(|(name, numeric)| name == column && *numeric))
+        Ok(self.batches.uses.iter().any(|wanted| wanted.name == column && wanted.reads_numbers()))
     }
 
     fn reduce(&self, pass: &Pass, _: &Watch) -> Result<Partial> {
@@ -142,6 +189,10 @@ impl Source for Remote<'_> {
 
     fn rereadable(&self) -> bool {
         self.batches.rereadable
+    }
+
+    fn notes(&self) -> Vec<Diagnostic> {
+        self.batches.uses.iter().filter_map(ColumnUse::note).collect()
     }
 }
 

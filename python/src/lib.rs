@@ -6,9 +6,9 @@ mod worker;
 
 use std::ffi::OsString;
 
-use crossmix::internal::{ColumnUse, Settings, from_json};
-use crossmix::{Formula, GaugeStudy, Simulation, Topic};
-use data::{Data, Reducer};
+use crossmix::internal::{ColumnUse, Settings, find_name, from_json, tidy};
+use crossmix::{Formula, GaugeStudy, Simulation, StudyRequest, Topic};
+use data::{Data, Reducer, labels, microseconds, settle};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use results::{Answer, Fit, Model, answer, doubles};
@@ -24,9 +24,16 @@ fn uses(formulas: Vec<String>) -> PyResult<String> {
     Ok(results::json(&ColumnUse::of_formulas(&parse(&formulas)?)))
 }
 
+/// The number of threads, checked as the engine's other settings are.
+#[pyfunction]
+fn threads(settings: &str) -> PyResult<Option<usize>> {
+    Ok(from_json::<Settings>(settings).or_raise()?.threads)
+}
+
 #[pyfunction]
 fn find_column(name: &str, names: Vec<String>) -> PyResult<usize> {
-    crossmix::internal::find_name("column", name, &names).or_raise()
+    let names: Vec<_> = names.iter().map(|name| tidy(name)).collect();
+    find_name("column", &tidy(name), &names).or_raise()
 }
 
 #[pyfunction]
@@ -69,10 +76,11 @@ fn gauge(py: Python, data: &Data, study: &str, settings: &str, report: Option<st
 type Numeric = Vec<(String, Py<PyBytes>)>;
 type Labelled = Vec<(String, Vec<String>, Py<PyBytes>)>;
 
-/// The label columns as levels and 32-bit codes, then the numeric columns.
+/// The label columns as levels and 32-bit codes, then the numeric columns. `request` has the seed.
 #[pyfunction]
-fn simulate(py: Python, design: &str, seed: u64) -> PyResult<(Labelled, Numeric)> {
-    let table = run(py, Some(1), |_| from_json::<Simulation>(design)?.generate(seed))?;
+fn simulate(py: Python, design: &str, request: &str) -> PyResult<(Labelled, Numeric)> {
+    let table =
+        run(py, Some(1), |_| from_json::<Simulation>(design)?.generate(from_json::<StudyRequest>(request)?.seed))?;
     let (mut labelled, mut numeric) = (Vec::new(), Vec::new());
     for column in table.columns() {
         numeric.extend(column.numbers.as_ref().map(|numbers| (column.name.clone(), doubles(py, numbers))));
@@ -105,7 +113,8 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 mod _native {
     #[pymodule_export]
     use super::{
-        Data, Fit, Model, Reducer, command, compare, find_column, fit, gauge, gauge_formula, simulate, study, uses,
+        Data, Fit, Model, Reducer, command, compare, find_column, fit, gauge, gauge_formula, labels, microseconds,
+        settle, simulate, study, threads, uses,
     };
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

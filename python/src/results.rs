@@ -3,8 +3,8 @@
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use crossmix::Topic;
-use crossmix::internal::{PredictRequest, from_json};
+use crossmix::internal::{Imprint, PredictRequest, from_json, write_file};
+use crossmix::{Source, Topic};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use serde::Serialize;
@@ -28,7 +28,7 @@ pub fn doubles(py: Python, values: &[f64]) -> Py<PyBytes> {
 }
 
 pub fn write(path: &Path, text: &str) -> crossmix::Result<()> {
-    crossmix::internal::write_file(path, |out| out.write_all(text.as_bytes()))
+    write_file(path, |out| out.write_all(text.as_bytes()))
 }
 
 #[pyclass(frozen, module = "crossmix._native")]
@@ -50,11 +50,8 @@ impl Fit {
         })
     }
 
-    fn check_rows(&self, py: Python, data: &Data) -> PyResult<()> {
-        run(py, self.threads, |bridge| {
-            let model = self.fit.watched(&bridge.watch).model()?;
-            data.with(bridge, |source| model.check_rows(source, Some(&self.fit.imprint())))
-        })
+    fn imprint(&self, py: Python) -> PyResult<String> {
+        run(py, Some(1), |_| Ok(json(&self.fit.imprint())))
     }
 
     fn influence(&self, py: Python, data: &Data, by: &str) -> PyResult<String> {
@@ -101,6 +98,11 @@ impl Model {
         Ok(Self { model: run(py, Some(1), |_| crossmix::Model::from_json(text))?, threads: None })
     }
 
+    #[staticmethod]
+    fn read(py: Python, path: PathBuf) -> PyResult<Self> {
+        Ok(Self { model: run(py, Some(1), |_| crossmix_io::internal::read_model(&path))?, threads: None })
+    }
+
     fn results(&self) -> Answer {
         answer(self.model.results())
     }
@@ -121,11 +123,24 @@ impl Model {
         from_json(request).and_then(|request| self.model.uses(&request)).map(|uses| json(&uses)).or_raise()
     }
 
-    fn predict(&self, py: Python, data: &Data, request: &str) -> PyResult<[Py<PyBytes>; 4]> {
-        let predicted = self.run(py, |model| {
-            data.with_table(0, |table| model.predict_with(table, &from_json::<PredictRequest>(request)?))
+    fn check_rows(&self, py: Python, data: &Data, imprint: Option<&str>) -> PyResult<()> {
+        run(py, self.threads, |bridge| {
+            let imprint: Option<Imprint> = imprint.map(from_json).transpose()?;
+            data.with(bridge, |source| self.model.watched(&bridge.watch).check_rows(source, imprint.as_ref()))
+        })
+    }
+
+    /// The four columns, and as JSON the diagnostics that the fit has not already given.
+    fn predict(&self, py: Python, data: &Data, request: &str) -> PyResult<([Py<PyBytes>; 4], String)> {
+        let (predicted, mut notes) = self.run(py, |model| {
+            data.with_table(0, |table| {
+                Ok((model.predict_with(table, &from_json::<PredictRequest>(request)?)?, table.notes()))
+            })
         })?;
-        Ok([predicted.fit, predicted.std_error, predicted.lower, predicted.upper].map(|values| doubles(py, &values)))
+        notes.retain(|note| !self.model.results().diagnostics.contains(note));
+        notes.extend(predicted.diagnostics);
+        let columns = [predicted.fit, predicted.std_error, predicted.lower, predicted.upper];
+        Ok((columns.map(|values| doubles(py, &values)), json(&notes)))
     }
 
     fn reliability(&self, py: Python, request: &str) -> PyResult<Answer> {

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -39,8 +40,44 @@ def assert_alike(ours, theirs, place="result"):
         assert ours == (pytest.approx(theirs, rel=1e-9, abs=1e-11) if isinstance(theirs, float) else theirs), place
 
 
+def assert_same_model(ours, theirs):
+    """As far as it does not depend on the order of the rows, or on which were dropped."""
+    ours, theirs = (
+        [fit.observations, fit.log_likelihood, *np.asarray(fit.fixed["estimate"])] for fit in (ours, theirs)
+    )
+    assert ours == pytest.approx(theirs, rel=1e-9)
+
+
 @pytest.fixture
 def frame():
     import pandas as pd
 
     return pd.read_csv(DESIGN)
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    import pyspark
+    from pyspark.sql import SparkSession
+
+    os.environ.update(
+        SPARK_LOCAL_IP="127.0.0.1",
+        SPARK_LOCAL_HOSTNAME="localhost",
+        SPARK_HOME=os.path.dirname(pyspark.__file__),
+        SPARK_SCALA_VERSION="2.13",
+        SPARK_LOCAL_DIRS=str(tmp_path_factory.mktemp("spark")),
+        PYSPARK_PYTHON=sys.executable,
+    )
+    settings = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.sql.session.timeZone": "UTC",
+        "spark.ui.enabled": "false",
+        "spark.task.maxFailures": "2",
+        "spark.scheduler.minRegisteredResourcesRatio": "1",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "40",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+    }
+    session = SparkSession.builder.master("local-cluster[2,1,1024]").config(map=settings).getOrCreate()
+    yield session
+    session.stop()

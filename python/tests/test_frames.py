@@ -1,5 +1,10 @@
 """Each kind of data gives what the command line gives."""
 
+import datetime as dt
+import pickle
+from decimal import Decimal
+from fractions import Fraction
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,7 +12,7 @@ import pyarrow as pa
 import pyarrow.dataset
 import pyarrow.parquet
 import pytest
-from conftest import DESIGN, FORMULA, assert_alike, command_json
+from conftest import DESIGN, FORMULA, ROOT, assert_alike, assert_same_model, command_json
 
 import crossmix
 
@@ -103,3 +108,118 @@ def test_an_exception_in_a_batch_source_comes_through(frame):
 
     with pytest.raises(KeyError, match="went away"):
         crossmix.fit(batches, FORMULA)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda k: k.astype("Sparse[int]"),
+        lambda k: k.astype("Int64"),
+        lambda k: k.astype("float16"),
+        lambda k: k.to_numpy().astype(">i4"),
+        lambda k: k.to_numpy().astype(np.longdouble),
+        lambda k: k.to_numpy().astype("datetime64[D]"),
+        lambda k: (24 * k.to_numpy()).astype("timedelta64[h]"),
+        lambda k: [(int, float, Decimal, Fraction)[row % 4](value) for row, value in enumerate(k)],
+        lambda k: [dt.date(1970, 1, 1 + day) if day == 30 else dt.datetime(1970, 1, 1 + day) for day in k],
+        lambda k: pa.compute.run_end_encode(pa.array(k)),
+        lambda k: pl.Series(k).cast(pl.Int128),
+    ],
+)
+def test_a_number_is_a_number_in_any_container(frame, convert):
+    data = {"y": frame.y, "a": frame.a, "k": convert(frame.k)}
+    assert_same_model(crossmix.fit(data, "y ~ k + (1|a)"), crossmix.fit(frame, "y ~ k + (1|a)"))
+
+
+@pytest.mark.parametrize(
+    ("convert", "serves_as_labels"),
+    [
+        (lambda k: pd.PeriodIndex.from_ordinals(k, freq="M"), True),
+        (lambda k: pa.array(pd.PeriodIndex.from_ordinals(k, freq="M").array), True),
+        (lambda k: pd.IntervalIndex.from_arrays(k, k + 1), True),
+        (lambda k: k + 1j, True),
+        (lambda k: [[value] for value in k], False),
+        (lambda k: pa.array([{"k": value} for value in k]), False),
+        (lambda k: pa.array([pa.MonthDayNano([value, 0, 0]) for value in k]), False),
+        (lambda k: np.c_[k, k], False),
+        (lambda k: 3, False),
+    ],
+)
+def test_a_type_that_the_rule_does_not_know_is_never_a_factor(frame, convert, serves_as_labels):
+    data = {"y": frame.y, "a": frame.a, "k": convert(frame.k)}
+    with pytest.raises(crossmix.CrossmixError, match="column `k`"):
+        crossmix.fit(data, "y ~ k + (1|a)")
+    if serves_as_labels:
+        assert crossmix.fit(data, "y ~ (1|k)").log_likelihood == pytest.approx(
+            crossmix.fit(frame, "y ~ (1|k)").log_likelihood
+        )
+    else:
+        with pytest.raises(crossmix.CrossmixError, match="column `k`"):
+            crossmix.fit(data, "y ~ (1|k)")
+
+
+def test_mixed_objects_get_the_labels_of_their_values(frame):
+    values = [
+        1,
+        1.0,
+        Decimal("1.00"),
+        "01",
+        dt.date(2024, 1, 8),
+        dt.datetime(2024, 1, 8),
+        dt.datetime(2024, 1, 8, 6),
+        "\udce9",
+        "\udce8",
+    ]
+    data = {"y": frame.x, "a": [values[row % len(values)] for row in range(len(frame))]}
+    levels = crossmix.fit(data, "y ~ (1|a)").effects()["level"]
+    assert list(levels) == ["01", "1", "2024-01-08", "2024-01-08 06:00:00", "è", "é"]
+
+
+def test_series_are_joined_by_their_indexes(frame):
+    series = {"y": frame.y, "x": frame.x[::-1], "a": frame.a.sample(frac=1, random_state=1)}
+    fit, expected = (crossmix.fit(data, "y ~ x + (1|a)") for data in (series, frame))
+    assert_same_model(fit, expected)
+    pd.testing.assert_series_equal(fit.residuals().sort_index(), expected.residuals(), atol=1e-9)
+
+
+def test_no_column_can_pass_for_a_kind_of_source(frame):
+    names = ("scanner", "collect_batches", "read_next_batch", "columns", "index", "schema", "__arrow_c_stream__")
+    assert_same_model(crossmix.fit(frame.assign(**dict.fromkeys(names, 1)), FORMULA), crossmix.fit(frame, FORMULA))
+
+
+def test_an_index_level_is_a_column(frame):
+    for levels in ("a", ["a", "b", "k"]):
+        assert_same_model(crossmix.fit(frame.set_index(levels), FORMULA), crossmix.fit(frame, FORMULA))
+
+
+def test_a_frame_can_be_a_grid():
+    path, formula = ROOT / "examples/ratings.csv", "score ~ (1|essay) + (1|rater)"
+    grid, expected = pd.read_csv(path), crossmix.fit(path, formula, wide=True)
+    unlabelled = grid.drop(columns="essay")
+    for data in (
+        grid,
+        grid.set_index("essay"),
+        unlabelled,
+        unlabelled.set_index(grid.essay.rename(None)),
+        pl.read_csv(path),
+    ):
+        fit = crossmix.fit(data, formula, wide=True)
+        assert_same_model(fit, expected)
+        np.testing.assert_allclose(
+            np.asarray(pickle.loads(pickle.dumps(fit)).residuals(), float), expected.residuals(), atol=1e-9
+        )
+    with pytest.raises(crossmix.CrossmixError, match="could be the rows' labels"):
+        crossmix.fit(grid.assign(essay=range(len(grid))), "score ~ (1|id) + (1|rater)", wide=True)
+
+
+def test_coefficients_with_one_name_keep_their_columns(frame):
+    fit = crossmix.fit(frame.assign(gyes=frame.x), "y ~ g + gyes + (1|a)")
+    assert list(fit.covariance)[1:4] == list(fit.influence("a"))[1:4] == ["(Intercept)", "gyes", "gyes_"]
+    np.testing.assert_allclose(np.diag(fit.covariance.iloc[:3, 1:4]), fit.fixed.std_error**2)
+
+
+def test_unseen_levels_are_counted(frame):
+    fit = crossmix.fit(frame, "x ~ (1|a) + (1|b)")
+    with pytest.warns(crossmix.CrossmixWarning, match="2 rows have an unseen level of `a`, such as `new`") as warned:
+        fit.predict({"a": ["a1", "new", "newer"], "b": ["b1"] * 3})
+    assert [(w.message.code, w.filename) for w in warned] == [("unseen_levels", __file__)]

@@ -57,8 +57,62 @@ def test_save_load_and_pickle(frame, tmp_path):
     )
 
 
-def test_a_version_one_pickle_still_opens(frame):
-    old = pickle.loads((ROOT / "python/tests/fit-v1.pickle").read_bytes())
+CHANGES = {
+    "one value": lambda data: data["y"].__setitem__(0, data["y"][0] + 1e-6),
+    "a shift, which keeps the likelihood": lambda data: data["y"].__iadd__(5),
+    "a swap within a cell": lambda data: data["x"].__setitem__([0, 1], data["x"][[1, 0]]),
+    "the names of the levels": lambda data: data["a"].__iadd__(100),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_fit_and_its_pickle_notice_changed_rows(frame, tmp_path, change):
+    frame, path = frame.dropna(), tmp_path / "data.csv"
+    data = {"y": frame.y.to_numpy().copy(), "x": frame.x.to_numpy().copy(), "a": pd.factorize(frame.a)[0] + 0.0}
+    pd.DataFrame(data).to_csv(path, index=False)
+    in_memory, on_file = (crossmix.fit(source, "y ~ x + (1|a)") for source in (data, path))
+    early = pickle.dumps(on_file)
+    CHANGES[change](data)
+    pd.DataFrame(data).to_csv(path, index=False)
+    for fit in (in_memory, on_file, *map(pickle.loads, (early, pickle.dumps(in_memory), pickle.dumps(on_file)))):
+        with pytest.raises(crossmix.CrossmixError, match="changed since the fit"):
+            fit.residuals()
+    with pytest.raises(crossmix.CrossmixError, match="changed since the fit"):
+        pickle.loads(early).influence("a")
+
+
+def test_no_argument_gets_a_raw_exception(frame, tmp_path):
+    fit = crossmix.fit(frame, FORMULA)
+    for attempt in (
+        lambda: crossmix.fit(frame, None),
+        lambda: crossmix.fit(frame.y, FORMULA),
+        lambda: crossmix.fit(frame.to_numpy(), FORMULA),
+        lambda: crossmix.fit(frame.to_dict("records"), FORMULA),
+        lambda: crossmix.fit(lambda: 3, FORMULA),
+        lambda: crossmix.fit({}, FORMULA),
+        lambda: crossmix.fit(frame, FORMULA, level=object()),
+        lambda: crossmix.fit(frame, FORMULA, decimal=","),
+        lambda: crossmix.fit(DESIGN, FORMULA, threads=-1),
+        lambda: crossmix.fit(DESIGN, FORMULA, stream="yes"),
+        lambda: crossmix.fit("nowhere.csv", FORMULA),
+        lambda: crossmix.compare(frame, 1, 2),
+        lambda: crossmix.load(tmp_path),
+        lambda: crossmix.load(None),
+        lambda: crossmix.simulate(seed=-1),
+        lambda: crossmix.study(colums=3),
+        lambda: fit.predict(sheet="2024"),
+        lambda: fit.influence(3),
+        lambda: fit.reliability("a", sizes=3),
+        lambda: fit.save(None),
+        lambda: fit.report(3),
+    ):
+        with pytest.raises(crossmix.CrossmixError):
+            attempt()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_pickle_of_each_version_still_opens(frame, version):
+    old = pickle.loads((ROOT / f"python/tests/fit-v{version}.pickle").read_bytes())
     new = crossmix.fit(frame, old.formula)
     np.testing.assert_allclose(old.residuals(), new.residuals(), atol=1e-7)
     np.testing.assert_allclose(old.influence("a")["x"], new.influence("a")["x"], atol=1e-7)

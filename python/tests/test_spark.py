@@ -1,41 +1,16 @@
 """A real Spark, with two executor processes on the loopback address."""
 
 import os
-import sys
 
 import numpy as np
 import pandas as pd
-import pyspark
 import pytest
 from conftest import assert_alike
-from pyspark.sql import SparkSession
 from pyspark.sql import functions as sql
 
 import crossmix
 
-
-@pytest.fixture(scope="module")
-def spark(tmp_path_factory):
-    os.environ.update(
-        SPARK_LOCAL_IP="127.0.0.1",
-        SPARK_LOCAL_HOSTNAME="localhost",
-        SPARK_HOME=os.path.dirname(pyspark.__file__),
-        SPARK_SCALA_VERSION="2.13",
-        SPARK_LOCAL_DIRS=str(tmp_path_factory.mktemp("spark")),
-        PYSPARK_PYTHON=sys.executable,
-    )
-    settings = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.task.maxFailures": "2",
-        "spark.scheduler.minRegisteredResourcesRatio": "1",
-        "spark.sql.execution.arrow.maxRecordsPerBatch": "40",
-        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
-    }
-    session = SparkSession.builder.master("local-cluster[2,1,1024]").config(map=settings).getOrCreate()
-    yield session
-    session.stop()
+pytestmark = pytest.mark.spark
 
 
 def test_spark_agrees_with_one_machine(spark, tmp_path):
@@ -69,3 +44,11 @@ def test_spark_agrees_with_one_machine(spark, tmp_path):
     pd.testing.assert_frame_equal(ours, theirs, rtol=0, atol=1e-9)
     with pytest.raises(crossmix.CrossmixError, match=r"in one partition.*log\(x\)"):
         crossmix.fit(remote, "y ~ log(x) + (1|a)")
+
+
+def test_a_type_that_the_rule_does_not_know_is_an_error(spark):
+    remote = spark.createDataFrame(crossmix.simulate(3, 3, 2)).withColumn("pair", sql.array("x", "y"))
+    with pytest.raises(crossmix.CrossmixError, match="`pair` has the type array<double>"):
+        crossmix.fit(remote, "y ~ pair + (1|a)")
+    with pytest.raises(crossmix.CrossmixError, match="expected a Spark SQL DataFrame"):
+        crossmix.fit(remote.rdd, "y ~ (1|a)")
