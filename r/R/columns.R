@@ -1,14 +1,5 @@
 # From a model frame to the library's columns. A layout records how, so that new data go the same way.
 
-# Like factor(), and several times as fast on a long vector.
-as_factor <- function(values) {
-  if (is.factor(values)) {
-    return(values)
-  }
-  distinct <- sort(unique(values))
-  structure(match(values, distinct), levels = as.character(distinct), class = "factor")
-}
-
 is_categorical <- function(values) {
   is.factor(values) || is.character(values) || is.logical(values)
 }
@@ -33,6 +24,8 @@ lay_out_variable <- function(values, label, variable, contrasts) {
   }
   suffixes <- if (NCOL(values) == 1) "" else Find(Negate(is.null), list(colnames(values), seq_len(ncol(values))))
   layout$columns <- paste0(label, suffixes)
+  # The names of coefficients can repeat, so the library knows a matrix's columns by their positions.
+  layout$keys <- if (NCOL(values) == 1) layout$name else sprintf("%s[, %d]", layout$name, seq_len(ncol(values)))
   c(layout, list(decomposed = if (is_call_to(variable, "decompose")) deparse1(variable[[2]])))
 }
 
@@ -42,6 +35,10 @@ lay_out <- function(frame, terms, groups, contrasts) {
   membership <- attr(terms, "factors")
   used <- if (length(membership) > 0) unname(which(rowSums(membership) > 0)) else integer()
   of_variable <- function(i) lay_out_variable(frame[[names[i]]], rownames(membership)[i], variables[[i]], contrasts)
+  unknown <- setdiff(names(contrasts), names(Filter(is_categorical, frame[names[used]])))
+  if (length(unknown) > 0 || (length(contrasts) > 0 && is.null(names(contrasts)))) {
+    warn_ignored(paste0("contrasts$", c(unknown, "")[1]), "it does not name a fixed factor")
+  }
   list(
     response = names[1],
     offsets = c(names[attr(terms, "offset")], intersect("(offset)", names(frame))),
@@ -50,6 +47,11 @@ lay_out <- function(frame, terms, groups, contrasts) {
     terms = lapply(seq_along(attr(terms, "term.labels")), function(j) I(unname(which(membership[used, j] > 0)) - 1)),
     groups = names(groups)
   )
+}
+
+# A fit of version 1 knows its columns by their names.
+keys_of <- function(variable) {
+  Find(Negate(is.null), list(variable$keys, variable$columns))
 }
 
 # The formula as the library takes it.
@@ -61,7 +63,7 @@ describe <- function(text, layout, random, omitted) {
       list(names = I(names), matrix = list(rows = nrow(matrix), columns = ncol(matrix), values = I(c(t(matrix)))))
     }
     list(
-      label = variable$label, columns = I(variable$columns), factor = variable$factor,
+      label = variable$label, columns = I(variable$columns), keys = I(keys_of(variable)), factor = variable$factor,
       decomposed = variable$decomposed, contrasts = contrasts
     )
   }
@@ -84,9 +86,9 @@ model_columns <- function(frame, layout) {
     } else if (is_categorical(values) && !all(is.na(values)) || NCOL(values) != length(variable$columns)) {
       abort(paste0("`", variable$name, "` must be numeric, with the columns that it had in the fit"), "data")
     } else if (NCOL(values) == 1) {
-      numbers[[variable$columns]] <- as.double(values)
+      numbers[[keys_of(variable)]] <- as.double(values)
     } else {
-      numbers[variable$columns] <- lapply(seq_len(ncol(values)), function(j) as.double(values[, j]))
+      numbers[keys_of(variable)] <- lapply(seq_len(ncol(values)), function(j) as.double(values[, j]))
     }
   }
   list(numbers = numbers, factors = factors)

@@ -1,12 +1,23 @@
 # What emmeans needs for adjusted means and contrasts, with Satterthwaite's degrees of freedom.
 
-recover_data.crossmix <- function(object, ...) {
+recover_data.crossmix <- function(object, ..., data = NULL) {
   terms <- delete.response(object$terms)
-  emmeans::recover_data(object$call, terms, attr(object$frame, "na.action"), frame = object$frame, ...)
+  call <- object$call
+  # emmeans goes back to the data for a variable that the frame has only inside a function.
+  if (is.null(data) && !all(all.vars(terms) %in% names(object$frame))) {
+    call$data <- own_data(object, globalenv())
+  } else if (is.null(data)) {
+    data <- object$frame
+  }
+  omitted <- attr(object$frame, "na.action")
+  recovered <- emmeans::recover_data(call, terms, omitted, frame = object$frame, data = data, ...)
+  if (is.data.frame(recovered)) attr(recovered, "call") <- object$call
+  recovered
 }
 
-emm_basis.crossmix <- function(object, trms, xlev, grid, mode = "satterthwaite", lmer.df = mode, ...) {
-  mode <- match.arg(tolower(lmer.df), c("satterthwaite", "asymptotic"))
+emm_basis.crossmix <- function(object, trms, xlev, grid, mode = "satterthwaite", lmer.df = mode, vcov. = NULL, ...) {
+  if (!is.null(vcov.)) warn_ignored("vcov.", "the degrees of freedom hold only for the fit's own covariance")
+  mode <- one_of(tolower(lmer.df), "lmer.df", c("satterthwaite", "asymptotic"))
   frame <- model.frame(trms, grid, na.action = na.pass, xlev = xlev)
   for (variable in Filter(function(variable) variable$factor, object$layout$variables)) {
     frame[[variable$name]] <- factor(frame[[variable$name]], variable$levels)

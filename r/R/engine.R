@@ -4,9 +4,42 @@ abort <- function(message, kind = "usage") {
   stop(errorCondition(message, class = c(paste0("crossmix_", kind, "_error"), "crossmix_error")))
 }
 
+# Gives R's own errors in `expression` the package's class, after `context`.
+with_context <- function(context, kind, expression) {
+  withCallingHandlers(expression, error = function(error) {
+    if (!inherits(error, "crossmix_error")) abort(paste0(context, ": ", conditionMessage(error)), kind)
+  })
+}
+
+warn_ignored <- function(names, why = "it has no meaning here") {
+  text <- paste0("ignored: ", toString(paste0("`", names, "`")), "; ", why)
+  warning(warningCondition(text, class = c("crossmix_ignored_argument", "crossmix_diagnostic")))
+}
+
+# For a method's `...`, so that no argument is ever ignored silently.
+check_unused <- function(...) {
+  if (...length() > 0) warn_ignored(unique(names_of_dots(...)))
+}
+
+names_of_dots <- function(...) {
+  names <- c(...names(), rep("", ...length()))[seq_len(...length())]
+  replace(names, is.na(names) | !nzchar(names), "(unnamed)")
+}
+
+check_flag <- function(value, name) {
+  if (length(value) != 1 || !value %in% c(TRUE, FALSE)) abort(paste0("`", name, "` must be TRUE or FALSE"))
+}
+
+# Like match.arg(), with an error of the package's class.
+one_of <- function(value, name, choices) {
+  with_context(paste0("`", name, "`"), "usage", match.arg(value, choices))
+}
+
 to_json <- function(value) {
-  if (is.list(value)) value <- Filter(Negate(is.null), value)
-  as.character(jsonlite::toJSON(value, auto_unbox = TRUE, digits = I(17), null = "null"))
+  if (is.list(value)) value <- rapply(Filter(Negate(is.null), value), as_utf8, c("character", "AsIs"), how = "replace")
+  with_context("bad argument", "usage", {
+    as.character(jsonlite::toJSON(value, auto_unbox = TRUE, digits = I(17), null = "null"))
+  })
 }
 
 # A named list, which is written as a JSON object even when it is empty.
@@ -19,12 +52,13 @@ as_object <- function(values) {
 
 # `columns` has the named lists `numbers` and `factors`. The reply has `texts` and `numbers`.
 engine <- function(command, texts, columns = list(), settings = list()) {
-  settings <- to_json(as_object(c(settings, list(threads = getOption("crossmix.threads")))))
-  in_utf8 <- function(values) setNames(as.list(values), enc2utf8(as.character(names(values))))
+  if (is.null(settings$threads)) settings$threads <- getOption("crossmix.threads")
+  settings <- to_json(as_object(settings))
+  in_utf8 <- function(values) setNames(as.list(values), as_utf8(as.character(names(values))))
   factors <- in_utf8(columns$factors)
   codes <- lapply(factors, as.integer)
-  levels <- lapply(factors, function(factor) enc2utf8(levels(factor)))
-  reply <- .Call(C_engine, command, enc2utf8(c(settings, texts)), in_utf8(columns$numbers), codes, levels)
+  levels <- lapply(factors, level_texts)
+  reply <- .Call(C_engine, command, as_utf8(c(settings, texts)), in_utf8(columns$numbers), codes, levels)
   if (length(reply[[1]]) > 0) abort(reply[[1]][2], reply[[1]][1])
   list(texts = reply[[2]], numbers = reply[-(1:2)])
 }
@@ -44,10 +78,10 @@ signal_diagnostics <- function(diagnostics, codes = diagnostics$code) {
   for (i in which(diagnostics$code %in% codes)) {
     code <- diagnostics$code[i]
     classes <- c(paste0("crossmix_", code), "crossmix_diagnostic")
-    if (code %in% c("boundary", "aliased", "refitted", "no_interaction")) {
+    if (code %in% c("boundary", "aliased", "refitted", "no_interaction", "unseen_levels", "ignored_argument")) {
       note <- simpleMessage(paste0(diagnostics$message[i], "\n"))
       message(structure(note, class = c(classes, class(note))))
-    } else if (code %in% c("not_converged", "label_case", "undefined_interval")) {
+    } else if (code %in% c("not_converged", "label_case", "undefined_interval", "data_changed")) {
       warning(warningCondition(diagnostics$message[i], class = classes))
     }
   }
@@ -59,12 +93,8 @@ print_with_notes <- function(text, diagnostics) {
   if (length(notes) > 0) writeLines(c("", strwrap(notes, exdent = 2)))
 }
 
-write_atomically <- function(text, file) {
-  partial <- tempfile(".crossmix", dirname(file))
-  on.exit(unlink(partial))
-  tryCatch({
-    writeBin(charToRaw(text), partial)
-    file.rename(partial, file)
-  }, warning = function(problem) abort(paste0("cannot write `", file, "`: ", conditionMessage(problem)), "data"))
+write_file <- function(text, file) {
+  if (!is.character(file) || length(file) != 1 || is.na(file)) abort("the file must be given as one path")
+  engine("write", c(path.expand(file), text))
   invisible(file)
 }

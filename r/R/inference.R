@@ -2,7 +2,7 @@
 
 # The results with other intervals, from the fit if it already has them.
 results_with <- function(object, intervals, level) {
-  if (identical(intervals, object$results$intervals) && level == object$results$level) {
+  if (identical(intervals, object$results$intervals) && identical(level, object$results$level)) {
     return(object$results)
   }
   jsonlite::fromJSON(ask_rows(object, "fit", settings = list(intervals = intervals, level = level))$texts[1])
@@ -21,7 +21,8 @@ interval_ends <- function(object, method, level) {
 }
 
 confint.crossmix <- function(object, parm, level = object$results$level, method = object$results$intervals,
-                             oldNames = TRUE, ...) {
+                             oldNames = TRUE, quiet = TRUE, ...) {
+  check_unused(...)
   groups <- names(ngrps.crossmix(object))
   random <- if (oldNames) sprintf(".sig%02d", seq_along(groups)) else paste0("sd_(Intercept)|", groups)
   random <- c(random, if (oldNames) ".sigma" else "sigma")
@@ -33,19 +34,27 @@ confint.crossmix <- function(object, parm, level = object$results$level, method 
   }
   if (identical(parm, "theta_")) parm <- random
   if (identical(parm, "beta_")) parm <- names(fixef(object))
-  ends[parm, , drop = FALSE]
+  with_context(paste("`parm` must be among", toString(rownames(ends), 200)), "usage", ends[parm, , drop = FALSE])
+}
+
+check_ddf <- function(ddf) {
+  if (!identical(pmatch(tolower(ddf), "satterthwaite"), 1L)) {
+    abort(paste0("only Satterthwaite's degrees of freedom are available, not ddf = \"", toString(ddf), "\""))
+  }
 }
 
 anova.crossmix <- function(object, ..., refit = TRUE, type = 3, ddf = "Satterthwaite", test = NULL,
                            model.names = NULL) {
+  check_ddf(ddf)
+  if (!identical(as.character(type), "3") && !identical(type, "III")) abort("only type III tests are available")
+  made <- if (...length() > 0) c("Chisq", "LRT") else "F"
+  if (!is.null(test) && !isTRUE(test %in% made)) warn_ignored("test", paste("the test here is", made[1]))
   if (...length() > 0) {
     labels <- vapply(as.list(substitute(list(object, ...)))[-1], function(model) deparse1(model)[1], "")
     if (any(nchar(labels) > 50)) labels <- paste0("MODEL", seq_along(labels))
     return(compare_fits(list(object, ...), if (is.null(model.names)) labels else model.names, refit))
   }
-  if (!type %in% c("3", "III") || ddf != "Satterthwaite") {
-    abort("only type III tests with Satterthwaite's degrees of freedom are available")
-  }
+  if (!is.null(model.names)) warn_ignored("model.names", "there is only one model")
   tests <- lapply(setNames(nm = c("f", "df1", "df2", "p_value")), function(x) as.double(object$results$tests[[x]]))
   mean_square <- tests$f * sigma(object)^2
   table <- data.frame(
@@ -94,6 +103,8 @@ compare_fits <- function(fits, labels, refit) {
 }
 
 influence.crossmix <- function(model, groups, ...) {
+  check_unused(...)
+  if (missing(groups) || !is.character(groups) || length(groups) != 1) abort("`groups` must name one grouping variable")
   found <- jsonlite::fromJSON(ask_rows(model, "influence", groups, list(intervals = "normal"))$texts[1])
   `dimnames<-`(found$changes, list(found$levels, found$parameters))
 }

@@ -1,15 +1,20 @@
 # The fit as a whole, and its fixed part.
 
 print.crossmix <- function(x, ...) {
+  check_unused(...)
   print_with_notes(x$text, x$results$diagnostics)
   invisible(x)
 }
 
 as.list.crossmix <- function(x, ...) {
+  check_unused(...)
   x$results
 }
 
-summary.crossmix <- function(object, ...) {
+summary.crossmix <- function(object, ddf = "Satterthwaite", correlation = FALSE, ...) {
+  check_unused(...)
+  check_ddf(ddf)
+  if (!isFALSE(correlation)) warn_ignored("correlation", "use cov2cor(vcov(fit))")
   fixed <- object$results$fixed
   columns <- c(Estimate = "estimate", `Std. Error` = "std_error", df = "df", `t value` = "statistic")
   columns <- c(columns, `Pr(>|t|)` = "p_value")
@@ -24,32 +29,44 @@ summary.crossmix <- function(object, ...) {
 }
 
 print.summary.crossmix <- function(x, digits = 4, ...) {
+  check_unused(...)
   quartiles <- setNames(quantile(x$residuals, na.rm = TRUE), c("Min", "1Q", "Median", "3Q", "Max"))
   line <- paste(names(quartiles), format(quartiles, digits = digits, trim = TRUE), collapse = ", ")
   print_with_notes(paste0(x$text, "\nScaled residuals: ", line, "\n"), x$diagnostics)
   invisible(x)
 }
 
+# Names can repeat, so the estimated columns of the model matrix are known by position.
+estimated_columns <- function(object) {
+  results <- object$results
+  if (length(results$aliased) > 0) ask_model(object, "estimated")$numbers[[1]] else seq_along(results$fixed$term)
+}
+
 fixef.crossmix <- function(object, add.dropped = FALSE, ...) {
+  check_unused(...)
   estimates <- setNames(as.double(object$results$fixed$estimate), object$results$fixed$term)
   if (add.dropped && length(object$results$aliased) > 0) {
     all <- colnames(full_model_matrix(object))
-    estimates <- setNames(estimates[all], all)
+    estimates <- setNames(estimates[match(seq_along(all), estimated_columns(object))], all)
   }
   estimates
 }
 
-vcov.crossmix <- function(object, ...) {
-  names <- names(fixef(object))
-  own <- seq_along(names)
+vcov.crossmix <- function(object, complete = FALSE, correlation = FALSE, ...) {
+  check_unused(...)
+  if (!isFALSE(correlation)) warn_ignored("correlation", "use cov2cor(vcov(fit))")
+  names <- names(fixef(object, add.dropped = complete))
+  own <- if (complete) match(seq_along(names), estimated_columns(object)) else seq_along(names)
   matrix(object$results$covariance$matrix[own, own], length(own), dimnames = list(names, names))
 }
 
 sigma.crossmix <- function(object, ...) {
+  check_unused(...)
   rev(object$results$random$std_dev)[1]
 }
 
 logLik.crossmix <- function(object, REML = NULL, ...) {
+  check_unused(...)
   results <- object$results
   if (!is.null(REML) && REML != isREML.crossmix(object)) {
     settings <- list(method = if (REML) "reml" else "ml", intervals = "normal")
@@ -60,22 +77,28 @@ logLik.crossmix <- function(object, REML = NULL, ...) {
 }
 
 deviance.crossmix <- function(object, REML = NULL, ...) {
+  check_unused(...)
   -2 * c(logLik(object, REML))
 }
 
-nobs.crossmix <- function(object, ...) {
+# The count is exact, so there is no fallback to use.
+nobs.crossmix <- function(object, use.fallback = FALSE, ...) {
+  check_unused(...)
   object$results$observations
 }
 
 df.residual.crossmix <- function(object, ...) {
+  check_unused(...)
   nobs(object) - attr(logLik(object), "df")
 }
 
 isREML.crossmix <- function(x, ...) {
+  check_unused(...)
   x$results$method == "REML"
 }
 
 formula.crossmix <- function(x, fixed.only = FALSE, random.only = FALSE, ...) {
+  check_unused(...)
   formula <- x$formula
   if (fixed.only) formula[[3]] <- split_formula(formula)$fixed[[3]]
   if (random.only) {
@@ -85,11 +108,14 @@ formula.crossmix <- function(x, fixed.only = FALSE, random.only = FALSE, ...) {
   formula
 }
 
-terms.crossmix <- function(x, ...) {
+terms.crossmix <- function(x, fixed.only = TRUE, ...) {
+  if (!isTRUE(fixed.only)) warn_ignored("fixed.only", "the terms are those of the fixed part")
+  check_unused(...)
   x$terms
 }
 
 model.frame.crossmix <- function(formula, fixed.only = FALSE, ...) {
+  check_unused(...)
   if (fixed.only) formula$frame[names(attr(formula$terms, "dataClasses"))] else formula$frame
 }
 
@@ -105,11 +131,15 @@ full_model_matrix <- function(object, frame = object$frame, terms = object$terms
   if ("decompose" %in% all.names(object$terms)) {
     abort("the parts of decompose() exist only inside the fit; add them to the data as columns", "model")
   }
+  is_long <- vapply(frame, inherits, NA, "integer64")
+  frame[is_long] <- lapply(frame[is_long], as.double)
   model.matrix(terms, frame, contrasts.arg = fitted_contrasts(object))
 }
 
-model.matrix.crossmix <- function(object, ...) {
+model.matrix.crossmix <- function(object, type = "fixed", ...) {
+  check_unused(...)
+  one_of(type, "type", "fixed")
   full <- full_model_matrix(object)
-  kept <- !colnames(full) %in% object$results$aliased
+  kept <- estimated_columns(object)
   structure(full[, kept, drop = FALSE], assign = attr(full, "assign")[kept], contrasts = attr(full, "contrasts"))
 }

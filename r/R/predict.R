@@ -17,10 +17,31 @@ new_frame <- function(object, newdata, terms) {
   if (!is.null(terms) && !"decompose" %in% all.names(object$terms)) {
     groups <- groups[names(groups) %in% gsub("`", "", unlist(strsplit(terms, ":", fixed = TRUE)))]
   }
-  frame <- model.frame(delete.response(object$terms), newdata, na.action = na.pass)
+  fitted <- if (object$version > 1) object$data else object$frame
+  fixed_terms <- delete.response(object$terms)
+  # A group's label in text needs no converting: the library finds the level of the same value.
+  is_typed <- function(name) name %in% all.vars(fixed_terms) || !is_categorical(newdata[[name]])
+  for (name in Filter(is_typed, intersect(names(fitted), names(newdata)))) {
+    check_type(newdata[[name]], name)
+    newdata[[name]] <- conform(newdata[[name]], fitted[[name]], name)
+  }
+  frame <- model.frame(fixed_terms, newdata, na.action = na.pass)
   frame[names(groups)] <- lapply(groups, eval, newdata, environment(object$formula))
   if ("(offset)" %in% object$layout$offsets) {
     frame[["(offset)"]] <- eval(object$call$offset, newdata, environment(object$formula))
+  }
+  frame
+}
+
+# As in lme4, a missing group can count as a level that the fit did not see.
+with_missing_as_new <- function(frame, layout) {
+  fixed <- vapply(layout$variables, `[[`, "", "name")
+  for (name in setdiff(intersect(layout$groups, names(frame)), fixed)) {
+    if (anyNA(frame[[name]])) {
+      labels <- as_factor(frame[[name]])
+      codes <- replace(as.integer(labels), is.na(labels), nlevels(labels) + 1L)
+      frame[[name]] <- structure(codes, levels = c(levels(labels), "(missing)"), class = "factor")
+    }
   }
   frame
 }
@@ -30,18 +51,28 @@ predicted <- function(object, frame, ...) {
   columns <- model_columns(frame, object$layout)
   # The library counts the rows from the columns, and a prediction may read none.
   columns$numbers[["(rows)"]] <- double(nrow(frame))
-  values <- ask_model(object, "predict", as_object(list(...)), columns)$numbers
-  lapply(values, function(value) setNames(replace(value, is.nan(value), NA), if (length(value) > 0) rownames(frame)))
+  reply <- ask_model(object, "predict", as_object(list(...)), columns)
+  signal_diagnostics(jsonlite::fromJSON(reply$texts))
+  lapply(reply$numbers, function(value) setNames(replace(value, is.nan(value), NA), if (length(value) > 0) rownames(frame)))
 }
 
 predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.levels = FALSE, se.fit = FALSE,
                              interval = c("none", "prediction"), level = object$results$level,
                              type = c("link", "response"), na.action = na.pass, ...) {
-  match.arg(type)
-  if (...length() > 0) abort(paste("unused argument:", toString(...names())))
-  with_interval <- match.arg(interval) == "prediction"
+  one_of(type, "type", c("link", "response"))
+  if (...length() > 0) abort(paste("unused argument:", toString(names_of_dots(...))))
+  check_flag(allow.new.levels, "allow.new.levels")
+  check_flag(se.fit, "se.fit")
+  with_interval <- one_of(interval, "interval", c("none", "prediction")) == "prediction"
+  if (!missing(level) && !with_interval) warn_ignored("level", "it is for interval = \"prediction\"")
   terms <- kept_terms(re.form)
-  frame <- if (is.null(newdata)) object$frame else match.fun(na.action)(new_frame(object, newdata, terms))
+  frame <- object$frame
+  if (!is.null(newdata)) {
+    frame <- with_context("the variables cannot be taken from `newdata`", "data", {
+      frame <- new_frame(object, newdata, terms)
+      match.fun(na.action)(if (allow.new.levels) with_missing_as_new(frame, object$layout) else frame)
+    })
+  }
   values <- withCallingHandlers(
     predicted(
       object, frame, terms = if (!is.null(terms)) I(terms),
@@ -59,18 +90,20 @@ predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.l
 }
 
 fitted.crossmix <- function(object, ...) {
+  check_unused(...)
   predict(object)
 }
 
 residuals.crossmix <- function(object, type = c("response", "pearson", "deviance", "working"), scaled = FALSE, ...) {
-  match.arg(type)
+  check_unused(...)
+  one_of(type, "type", c("response", "pearson", "deviance", "working"))
   residuals <- predicted(object, object$frame, residuals = TRUE)[[1]]
   naresid(attr(object$frame, "na.action"), residuals / if (scaled) sigma(object) else 1)
 }
 
 # The draws come from R's generator, so that set.seed() governs them.
 simulate.crossmix <- function(object, nsim = 1, seed = NULL, use.u = FALSE, re.form = if (use.u) NULL else NA, ...) {
-  if (...length() > 0) abort(paste("unused argument:", toString(...names())))
+  if (...length() > 0) abort(paste("unused argument:", toString(names_of_dots(...))))
   if (!is.null(seed)) set.seed(seed) else if (!exists(".Random.seed", globalenv())) runif(1)
   state <- get(".Random.seed", globalenv())
   terms <- kept_terms(re.form)

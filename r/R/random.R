@@ -7,10 +7,13 @@ term_order <- function(object) {
 }
 
 ngrps.crossmix <- function(object, ...) {
+  check_unused(...)
   vapply(object$results$groups, as.double, 0)[term_order(object)]
 }
 
 VarCorr.crossmix <- function(x, sigma = 1, ...) {
+  check_unused(...)
+  if (!identical(sigma, 1)) warn_ignored("sigma", "the variances are the fit's own")
   random <- x$results$random[term_order(x), ]
   cell <- function(value) matrix(as.double(value), dimnames = list("(Intercept)", "(Intercept)"))
   of_term <- function(variance, sd) structure(cell(variance), stddev = c(`(Intercept)` = sd), correlation = cell(1))
@@ -26,6 +29,7 @@ as.data.frame.VarCorr.crossmix <- function(x, ...) {
 }
 
 print.VarCorr.crossmix <- function(x, digits = max(3, getOption("digits") - 2), comp = "Std.Dev.", ...) {
+  check_unused(...)
   table <- as.data.frame(x)
   values <- cbind(Variance = format(table$vcov, digits = digits), Std.Dev. = format(table$sdcor, digits = digits))
   shown <- values[, match.arg(comp, colnames(values), several.ok = TRUE), drop = FALSE]
@@ -35,6 +39,7 @@ print.VarCorr.crossmix <- function(x, digits = max(3, getOption("digits") - 2), 
 }
 
 ranef.crossmix <- function(object, condVar = TRUE, drop = FALSE, whichel = NULL, ...) {
+  check_unused(...)
   reply <- ask_model(object, "effects")
   sizes <- unlist(object$results$groups)
   of_term <- function(rows) {
@@ -71,6 +76,7 @@ as.data.frame.ranef.crossmix <- function(x, ...) {
 }
 
 coef.crossmix <- function(object, ...) {
+  check_unused(...)
   fixed <- fixef(object)
   if (!"(Intercept)" %in% names(fixed)) fixed <- c(`(Intercept)` = 0, fixed)
   of_term <- function(effects) {

@@ -7,7 +7,8 @@ as_table <- function(table) {
 
 tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, conf.int = FALSE,
                           conf.level = x$results$level, conf.method = x$results$intervals, ...) {
-  effects <- match.arg(effects, c("fixed", "ran_pars", "ran_vals"), several.ok = TRUE)
+  check_unused(...)
+  effects <- vapply(effects, one_of, "", "effects", c("fixed", "ran_pars", "ran_vals"), USE.NAMES = FALSE)
   variances <- as.data.frame(VarCorr(x))
   random <- seq_len(nrow(variances))
   ends <- if (conf.int) interval_ends(x, conf.method, conf.level) else matrix(NA, nrow(variances) + length(fixef(x)), 2)
@@ -43,6 +44,7 @@ tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, co
 }
 
 glance.crossmix <- function(x, ...) {
+  check_unused(...)
   criterion <- setNames(list(deviance(x)), if (isREML.crossmix(x)) "REMLcrit" else "deviance")
   as_table(data.frame(
     nobs = nobs(x), sigma = sigma(x), logLik = c(logLik(x)), AIC = AIC(x), BIC = BIC(x), criterion,
@@ -55,6 +57,7 @@ augment.crossmix <- function(x, data = model.frame(x), newdata = NULL, ...) {
     newdata$.fitted <- unname(predict(x, newdata, ...))
     return(as_table(newdata))
   }
+  check_unused(...)
   added <- list(.fitted = list(), .resid = list(residuals = TRUE), .fixed = list(terms = I(character())))
   rows <- if (nrow(data) == nobs(x)) seq_len(nobs(x)) else match(rownames(data), rownames(x$frame))
   data[names(added)] <- lapply(added, function(asked) unname(do.call(predicted, c(list(x, x$frame), asked))[[1]])[rows])

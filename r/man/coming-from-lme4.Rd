@@ -15,7 +15,12 @@ tests it at the first level of \code{b}. Where empty cells leave that average un
 \item When \code{anova} compares fits that differ by one variance, its p-value is from the boundary mixture, and so is
 half of lme4's. Fits that are not nested get no p-value.
 \item A variance of zero is exactly zero. There is nothing to tune: \code{control}, \code{start} and \code{verbose} are
-ignored, and a sound fit gives no convergence warning.
+ignored with a message, and a sound fit gives no convergence warning. Any other argument that has no effect gets a
+warning or an error.
+\item \code{update} and emmeans use the fit's own rows. If the data that the call names have changed, they warn and still
+use those rows; give \code{data} to fit others.
+\item \code{predict} finds a level by its value, so \code{"1.0"} finds \code{1}, and takes new dates and durations in the
+fit's zone and units. With \code{allow.new.levels = TRUE}, a message counts the unseen levels.
 \item A random term that the fixed terms absorb, or that groups the rows as another does, is an error.
 \item \code{vcov} is a plain matrix, \code{plot} uses base graphics, and \code{deviance} of a REML fit is the REML criterion.
 \item A fit is an S3 object, not a \code{merMod}.

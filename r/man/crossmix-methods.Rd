@@ -22,7 +22,7 @@ The methods below have more to say.
 }
 \usage{
 \method{confint}{crossmix}(object, parm, level = object$results$level,
-        method = object$results$intervals, oldNames = TRUE, ...)
+        method = object$results$intervals, oldNames = TRUE, quiet = TRUE, ...)
 
 \method{predict}{crossmix}(object, newdata = NULL, re.form = NULL,
         allow.new.levels = FALSE, se.fit = FALSE,
@@ -46,6 +46,7 @@ The methods below have more to say.
 \item{method}{\code{"adjusted"}, \code{"normal"}, \code{"profile"}, \code{"asymptotic"} or \code{"Wald"}; by default
 the fit's kind of intervals.}
 \item{oldNames}{Whether standard deviations are named \code{.sig01} and so on.}
+\item{quiet}{For lme4's scripts. No progress is ever printed.}
 \item{newdata}{The rows to predict; by default the fitted ones.}
 \item{re.form}{The random terms whose predicted effects are used: \code{NULL} for all, \code{NA} for none, or a formula.}
 \item{allow.new.levels}{Whether a level that the fit did not see is given the effect 0, or is an error.}
@@ -55,7 +56,7 @@ the fit's kind of intervals.}
 \item{na.action}{What to do with incomplete rows of \code{newdata}.}
 \item{refit}{Whether REML fits are compared by ML. They always are when their fixed parts differ.}
 \item{ddf}{Only \code{"Satterthwaite"}.}
-\item{test}{Ignored.}
+\item{test}{Only the test that is made: \code{"F"} for one fit, \code{"Chisq"} or \code{"LRT"} for several.}
 \item{model.names}{Names for the rows of a comparison.}
 \item{nsim, seed}{As for \code{\link{simulate}}.}
 \item{use.u}{Whether to keep the predicted effects, and draw only the errors.}

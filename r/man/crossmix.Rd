@@ -19,7 +19,7 @@ level of the design. Random terms are intercepts, crossed or nested.}
 data, the \code{"asymptotic"} ones of Lyu, Sisson and Welsh (2024).}
 \item{level}{The confidence level.}
 \item{subset, na.action, offset, contrasts}{As for \code{\link{lm}}.}
-\item{\dots}{lme4's \code{control}, \code{start} and \code{verbose}, which are ignored.}
+\item{\dots}{lme4's \code{control}, \code{start} and \code{verbose}, which are ignored with a message.}
 }
 \details{
 The option \code{crossmix.threads} sets the number of threads; by default there is one for each core. No result

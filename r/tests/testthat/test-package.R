@@ -22,8 +22,9 @@ test_that("a saved fit works in a new process, whichever packages are attached a
   }
 })
 
-test_that("a fit saved by the first release still works", {
-  old <- readRDS(test_path("fit-v1.rds"))
+for (version in 1:2) test_that(paste("a saved fit of version", version, "still works"), {
+  old <- readRDS(test_path(sprintf("fit-v%d.rds", version)))
+  expect_equal(logLik(update(old, . ~ . - f)), logLik(crossmix(y ~ x + (1 | a) + (1 | b), data)))
   expect_equal(predict(old, data), predict(fit, data), tolerance = 1e-7)
   expect_equal(influence(old, "a"), influence(fit, "a"), tolerance = 1e-6)
 })

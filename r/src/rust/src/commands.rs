@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::sync::{Mutex, PoisonError};
 
-use crossmix::internal::{Settings, from_json, on_threads};
+use crossmix::internal::{Settings, Value, from_json, on_threads, write_file};
 use crossmix::{Formula, Model, Options, Result, Table, Topic, Watch, fail};
 use serde::{Deserialize, Serialize};
 
@@ -50,8 +50,35 @@ pub fn run(command: &str, texts: &[&str], table: &Table, watch: &Watch) -> Resul
     let settings: Settings = from_json(settings)?;
     on_threads(settings.threads, || match (command, texts) {
         ("model", [text, question, request]) => ask_model(&model(text, watch)?, question, request, table),
+        ("labels", [kind]) => Ok(labels(kind, table)),
+        ("seconds", texts) => {
+            Ok(Reply { texts: Vec::new(), numbers: vec![texts.iter().map(|text| seconds(text)).collect()] })
+        }
+        ("write", [path, text]) => {
+            write_file(path.as_ref(), |out| out.write_all(text.as_bytes())).map(|()| Reply::default())
+        }
         _ => with_rows(command, texts, table, &settings.options(watch)?),
     })
+}
+
+/// The label of each number in the table. Instants and spans come as seconds.
+fn labels(kind: &str, table: &Table) -> Reply {
+    let label = |&number: &f64| {
+        // R's clock is a double, which is good to a microsecond.
+        let nanoseconds = (number * 1e6).round().clamp(-1e30, 1e30) as i128 * 1000;
+        match kind {
+            "instant" if number.is_finite() => Value::Instant(nanoseconds).to_string(),
+            "span" if number.is_finite() => Value::Span(nanoseconds).to_string(),
+            _ => Value::Number(number).to_string(),
+        }
+    };
+    let numbers = table.columns().iter().flat_map(|column| column.numbers.as_deref().unwrap_or_default());
+    Reply { texts: numbers.map(label).collect(), numbers: Vec::new() }
+}
+
+/// The seconds since 1970 in an ISO date or instant; NaN for any other text.
+fn seconds(text: &str) -> f64 {
+    if let Some(Value::Instant(nanoseconds)) = Value::of_time(text) { nanoseconds as f64 / 1e9 } else { f64::NAN }
 }
 
 fn with_rows(command: &str, texts: &[&str], table: &Table, options: &Options) -> Result<Reply> {
@@ -91,9 +118,11 @@ fn ask_model(model: &Model, question: &str, request: &str, table: &Table) -> Res
                 numbers: vec![estimates, std_devs],
             }
         }
-        "predict" => model
-            .predict_with(table, &from_json(request)?)
-            .map(|p| numbers(vec![p.fit, p.std_error, p.lower, p.upper]))?,
+        "predict" => model.predict_with(table, &from_json(request)?).map(|p| Reply {
+            texts: vec![json(&p.diagnostics)],
+            numbers: vec![p.fit, p.std_error, p.lower, p.upper],
+        })?,
+        "estimated" => numbers(vec![model.estimated_columns().iter().map(|&column| column as f64 + 1.0).collect()]),
         "df" => numbers(vec![vec![model.contrast_df(&from_json::<Vec<f64>>(request)?)?]]),
         "reliability" => answer(&model.reliability(&from_json(request)?)?, None),
         "plan" => answer(&model.plan(&from_json(request)?)?, None),
