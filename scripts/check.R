@@ -1,15 +1,17 @@
 # Lints all the R code, compares R's report with the command line's, and runs the R examples in the docs.
-# Needs the crossmix package installed.
+# Needs the crossmix package installed, and the command built.
 
-files <- list.files(c("r", "scripts", "benchmarks", "examples", "crates"), "\\.R$", recursive = TRUE, full.names = TRUE)
+folders <- c("r", "scripts", "benchmarks", "examples", "crates", "python")
+files <- list.files(folders, "\\.R$", recursive = TRUE, full.names = TRUE)
 lints <- unlist(lapply(grep("^r/src/", files, invert = TRUE, value = TRUE), lintr::lint), recursive = FALSE)
 for (lint in lints) print(lint)
 
 formula <- "yield ~ rain + factor(nitrogen) + (1|variety*site)"
 reports <- tempfile(c("ours", "theirs"))
 crossmix::report(crossmix::crossmix(formula, read.csv("examples/trial.csv")), reports[1])
-command <- c("run", "--quiet", "--release", "fit", "examples/trial.csv", shQuote(formula), "--report", reports[2])
-stopifnot(system2("cargo", command, stdout = FALSE) == 0, identical(readLines(reports[1]), readLines(reports[2])))
+command <- c("fit", "examples/trial.csv", shQuote(formula), "--report", reports[2])
+stopifnot(system2("target/release/crossmix", command, stdout = FALSE) == 0)
+stopifnot(identical(readLines(reports[1]), readLines(reports[2])))
 
 pages <- normalizePath(c("README.md", list.files("docs", "\\.md$", full.names = TRUE)))
 invisible(file.copy("examples", tempdir(), recursive = TRUE))
