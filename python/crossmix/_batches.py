@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import itertools
+import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -25,6 +27,10 @@ def batch_source(data: Any, uses: str) -> tuple[Batches, bool] | None:
         return _guarded(lambda: data.select(used_names(uses, data.collect_schema().names())).collect_batches()), True
     if is_a(data, "pyarrow", "RecordBatchReader"):
         return _guarded(lambda: data), False
+    if isinstance(data, io.IOBase):
+        raise WrongTypeError("expected a path, not an open file; pass its path, or read it into a data frame")
+    if isinstance(data, list | tuple) and any(isinstance(item, str | os.PathLike) for item in data):
+        raise WrongTypeError("expected one path, not a list of them; put the files in a folder, and pass that")
     if callable(data):
         return data, True
     if isinstance(data, list | tuple):

@@ -105,8 +105,9 @@ def test_a_folder_has_one_schema(frame, tmp_path):
 
 def test_a_partitioned_folder_gives_its_keys_as_columns(frame, tmp_path):
     frame = frame.assign(b=frame.b.replace({"b1": "b/1 é", "b2": None}))
-    pq.write_to_dataset(pa.table(frame), tmp_path, partition_cols=["b", "k"])
-    for formula in (FORMULA, "y ~ k + b + (1|a)"):
+    frame["day"] = [datetime.date(2024, 1, 1 + row % 3) for row in range(len(frame))]
+    pq.write_to_dataset(pa.table(frame), tmp_path, partition_cols=["b", "k", "day"])
+    for formula in (FORMULA, "y ~ k + b + day + (1|a)"):
         assert_same_model(crossmix.fit(tmp_path, formula), crossmix.fit(frame, formula))
         assert_same_model(crossmix.fit(tmp_path, formula, stream=True), crossmix.fit(frame, formula))
 
@@ -213,6 +214,7 @@ def test_other_formats_are_named(frame, tmp_path):
         ("Stata", lambda path: frame.to_stata(path, version=118)),
         ("Feather", frame.to_feather),
         ("pickle", frame.to_pickle),
+        ("tar", lambda path: frame.to_csv(path, compression="tar")),
     ):
         write(tmp_path / "data")
         with pytest.raises(crossmix.CrossmixError, match=f"this is a.* {name}.*which crossmix does not read"):

@@ -197,7 +197,7 @@ def test_every_local_route(routes, name, role, tmp_path):
         fit = fit_by(route, data, name, role)
         assert_same_fit(fit.log_likelihood, fit.groups, fit.fixed["estimate"], expected, tolerance, route)
         codes = [note["code"] for note in fit.diagnostics]
-        assert ("days" in codes) == (role == "covariate" and TYPES[name].is_time), route
+        assert codes.count("days") == (role == "covariate" and TYPES[name].is_time), route
         fit.save(tmp_path / "model.json")
         assert_predicts(crossmix.load(tmp_path / "model.json"), routes[name], expected, tolerance, route)
 

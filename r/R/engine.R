@@ -81,7 +81,7 @@ signal_diagnostics <- function(diagnostics, codes = diagnostics$code) {
     if (code %in% c("boundary", "aliased", "refitted", "no_interaction", "unseen_levels", "ignored_argument")) {
       note <- simpleMessage(paste0(diagnostics$message[i], "\n"))
       message(structure(note, class = c(classes, class(note))))
-    } else if (code %in% c("not_converged", "label_case", "undefined_interval", "data_changed")) {
+    } else if (code %in% c("not_converged", "label_case", "undefined_interval", "data_changed", "not_dates")) {
       warning(warningCondition(diagnostics$message[i], class = classes))
     }
   }

@@ -78,12 +78,23 @@ check_type <- function(values, name) {
   }
 }
 
+warn_of_other_kind <- function(values, fitted, name) {
+  kind <- function(x) {
+    if (inherits(x, c("Date", "POSIXt"))) "dates" else if (inherits(x, "difftime")) "durations" else "plain numbers"
+  }
+  if (!is_categorical(values) && !is_categorical(fitted) && kind(values) != kind(fitted)) {
+    text <- paste0("`", name, "` held ", kind(fitted), " in the fit, and now holds ", kind(values), "; check its units")
+    signal_diagnostics(list(code = "not_dates", message = text))
+  }
+}
+
 # New values in the terms of the fitted ones: dates or instants, in the same zone or the same units.
 conform <- function(values, fitted, name) {
   if (inherits(fitted, "difftime") && inherits(values, "difftime")) {
     return(structure(as.double(values, units = units(fitted)), units = units(fitted), class = class(fitted)))
   }
   if (!inherits(fitted, c("Date", "POSIXt")) || !inherits(values, c("Date", "POSIXt", "character", "factor"))) {
+    warn_of_other_kind(values, fitted, name)
     return(values)
   }
   zone <- if (inherits(fitted, "Date")) "UTC" else c(attr(fitted, "tzone"), "")[1]

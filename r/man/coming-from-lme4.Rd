@@ -31,6 +31,7 @@ fit's zone and units. With \code{allow.new.levels = TRUE}, a message counts the 
 \item Random slopes, non-Gaussian responses (\code{glmer}), and \code{weights}.
 \item \code{getME}, \code{isSingular} (see \code{as.list(fit)$random$boundary}), \code{refit}, \code{bootMer},
 \code{drop1}, \code{hatvalues}, and formulas in \code{plot}.
+\item \code{car::Anova} and \code{multcomp::glht}; use \code{anova} and emmeans.
 \item Kenward-Roger degrees of freedom, and tests of types I and II.
 \item \code{model.matrix} and emmeans for a formula with \code{decompose}.
 }

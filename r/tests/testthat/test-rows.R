@@ -36,6 +36,7 @@ test_that("new dates and durations are taken in the fit's terms", {
   )) {
     expect_equal(predict(fit, new), fitted(fit))
   }
+  expect_warning(predict(fit, transform(data, day = 20240108)), "held dates in the fit", class = "crossmix_not_dates")
   expect_error(predict(fit, transform(data, day = "soon")), "held dates", class = "crossmix_error")
 })
 

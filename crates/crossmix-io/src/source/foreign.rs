@@ -39,7 +39,7 @@ const BY_STATA: &str = "read it with haven::read_dta in R or pandas.read_stata i
 const BY_PYTHON: &str = "load it in Python and pass the frame";
 
 /// The most bytes that a signature needs.
-pub(super) const SIGNATURE_BYTES: usize = 24;
+pub(super) const SIGNATURE_BYTES: usize = 263;
 
 pub(super) fn refuse(start: &[u8]) -> Result<()> {
     let listed = SIGNATURES.iter().find(|(signature, ..)| start.starts_with(signature));
@@ -50,6 +50,9 @@ pub(super) fn refuse(start: &[u8]) -> Result<()> {
         (None, [b'O', b'R', b'C', ..]) if start.contains(&0) => ("an ORC file", BY_PYTHON),
         (None, [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..]) => {
             ("an R data file, or another that is compressed with bzip2", UNPACK)
+        }
+        (None, [_, ..]) if start.get(257..) == Some(b"ustar\0") || start.get(256..) == Some(b"\0ustar ") => {
+            ("a tar archive", "unpack it")
         }
         (None, [0x80, 2..=5, ..]) => ("a Python pickle", BY_PYTHON),
         _ => return Ok(()),

@@ -3,18 +3,18 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use crossmix::internal::{Column, ColumnUse, Holds, Labels};
+use crossmix::internal::{Column, ColumnUse, Holds, Labels, days_in};
 use crossmix::{Result, Table};
 
 use super::folder::Part;
 use crate::base::{Job, Reader, Selected, position};
 
-/// The keys whose values are numbers in every folder that has one.
+/// The keys whose values are all numbers or all dates, which is how those who write such folders tell their types.
 pub(super) fn numeric_keys(parts: &[Part]) -> HashSet<String> {
-    let keys = || parts.iter().flat_map(|part| &part.keys);
-    let is_word = |value: &Option<String>| value.as_ref().is_some_and(|text| !text.parse().is_ok_and(f64::is_finite));
-    let with_words: HashSet<&String> = keys().filter(|(_, value)| is_word(value)).map(|(name, _)| name).collect();
-    keys().map(|(name, _)| name).filter(|name| !with_words.contains(name)).cloned().collect()
+    let values = || parts.iter().flat_map(|part| &part.keys).filter_map(|(name, value)| Some((name, value.as_ref()?)));
+    let is_word = |value: &String| !value.parse().is_ok_and(f64::is_finite) && days_in(value).is_none();
+    let with_words: HashSet<&String> = values().filter(|(_, value)| is_word(value)).map(|(name, _)| name).collect();
+    values().map(|(name, _)| name).filter(|name| !with_words.contains(name)).cloned().collect()
 }
 
 pub(super) struct Partition {

@@ -114,7 +114,11 @@ impl<'a> Table<'a> {
     }
 
     pub fn add_notes(&mut self, notes: impl IntoIterator<Item = Diagnostic>) {
-        self.notes.extend(notes);
+        for note in notes {
+            if !self.notes.contains(&note) {
+                self.notes.push(note);
+            }
+        }
     }
 
     pub fn columns(&self) -> &[Column<'a>] {
