@@ -8,6 +8,7 @@ use wide::u8x16;
 
 use super::decimals::{quick, short};
 use super::dialect::Field;
+use super::interner::Interner;
 use super::numbers::Form;
 use super::parsed::Parsed;
 use super::plan::Plan;
@@ -124,13 +125,30 @@ pub(super) fn parse<'t>(plan: &Plan, text: &'t [u8], first_line: u64, rows: usiz
             }));
             readable.then_some(())?;
         }
-        for span in spans(column.field).take(if column.wanted.reads_labels() { rows } else { 0 }) {
-            let field = field(span.clone());
-            match text[span.start + usize::from(field.quoted)..].first_chunk() {
-                Some(&bytes) if field.raw.len() < 8 => labels.push_short(u64::from_le_bytes(bytes), field),
-                _ => labels.push(field),
+        match (column.wanted.reads_labels(), quotes) {
+            (false, _) => {}
+            (true, 0) => {
+                push_labels(labels, text, spans(column.field), |span| Field { raw: &text[span], quoted: false })
             }
+            (true, _) => push_labels(labels, text, spans(column.field), field),
         }
     }
     Some(parsed)
+}
+
+/// A function of its own, so that its loop has the registers to itself.
+#[inline(never)]
+fn push_labels<'t>(
+    labels: &mut Interner<'t>,
+    text: &'t [u8],
+    spans: impl Iterator<Item = std::ops::Range<usize>>,
+    field: impl Fn(std::ops::Range<usize>) -> Field<'t>,
+) {
+    for span in spans {
+        let field = field(span.clone());
+        match text[span.start + usize::from(field.quoted)..].first_chunk() {
+            Some(&bytes) if field.raw.len() < 8 => labels.push_short(u64::from_le_bytes(bytes), field),
+            _ => labels.push(field),
+        }
+    }
 }
