@@ -13,7 +13,7 @@ from crossmix._errors import CrossmixError, WrongTypeError
 from crossmix._fit import Intervals, Method
 from crossmix._frames import to_json
 
-Law = Literal["normal", "mixture", "t", "laplace", "exponential"]
+Law = Literal["normal", "mixture", "t", "laplace", "exponential", "lognormal", "gamma", "uniform", "contaminated"]
 
 
 def _design(

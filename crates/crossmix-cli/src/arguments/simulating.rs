@@ -21,7 +21,7 @@ pub struct Design {
     /// The slopes on the row, column, cell and within parts of x [default: 5,7,3,4]
     #[arg(long, value_name = "A,B,AB,W", value_parser = four, allow_hyphen_values = true)]
     slopes: Option<[f64; 4]>,
-    /// The law of all four random terms: normal, mixture, t (5 df), laplace or exponential
+    /// The law of all four random terms: normal, mixture, t (5 df), laplace, exponential, lognormal, gamma, uniform or contaminated
     #[arg(long, default_value = "normal")]
     law: Law,
     /// The law of the row effects alone

@@ -2,63 +2,13 @@
 
 use std::sync::Arc;
 
+use rand::SeedableRng;
 use rand::seq::SliceRandom;
-use rand::{RngExt, SeedableRng};
-use rand_distr::{Exp1, StandardNormal};
-use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-use crate::options::words;
+use super::law::{Law, MIXTURE_FLOOR, Random};
 use crate::table::{Column, Labels};
 use crate::{Result, Table, fail, limits};
-
-/// The law of a random term. Each is centred, and scaled to the term's variance.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Law {
-    /// The normal law.
-    #[default]
-    Normal,
-    /// The paper's: 0.3 N(0.5, 1), and 0.7 of a normal that makes up the mean and the variance.
-    Mixture,
-    /// Student's t on 5 degrees of freedom.
-    T,
-    /// The double exponential.
-    Laplace,
-    /// The exponential, which is skewed.
-    Exponential,
-}
-words!(Law, "law", Normal = "normal", Mixture = "mixture", T = "t", Laplace = "laplace", Exponential = "exponential");
-
-const MIXTURE_MEAN: f64 = -0.3 * 0.5 / 0.7;
-/// The variance of the mixture when its wide component has none.
-const MIXTURE_FLOOR: f64 = 0.375 + 0.7 * MIXTURE_MEAN * MIXTURE_MEAN;
-
-type Random = Xoshiro256PlusPlus;
-
-fn normal(random: &mut Random) -> f64 {
-    random.sample(StandardNormal)
-}
-
-impl Law {
-    fn draw(self, variance: f64, count: usize, random: &mut Random) -> Vec<f64> {
-        let (sd, wide) = (variance.sqrt(), ((variance - MIXTURE_FLOOR) / 0.7).sqrt());
-        let exponential = |random: &mut Random| random.sample::<f64, _>(Exp1);
-        let one = |_| match self {
-            Self::Mixture if variance > 0.0 && random.random::<f64>() < 0.3 => 0.5 + normal(random),
-            Self::Mixture if variance > 0.0 => MIXTURE_MEAN + wide * normal(random),
-            Self::Normal | Self::Mixture => sd * normal(random),
-            Self::T => {
-                let chi_squared = 2.0 * (exponential(random) + exponential(random)) + normal(random).powi(2);
-                sd * normal(random) * (3.0 / chi_squared).sqrt()
-            }
-            Self::Laplace => sd * (exponential(random) - exponential(random)) * std::f64::consts::FRAC_1_SQRT_2,
-            Self::Exponential => sd * (exponential(random) - 1.0),
-        };
-        (0..count).map(one).collect()
-    }
-}
 
 /// A design to draw data from. Start from `Simulation::default()`, the paper's smallest setting, and set fields.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -3,8 +3,10 @@
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::{Law, Simulation};
-use crate::{ErrorKind, Formula, Intervals, Options, Result, Results, fail};
+use super::coverage::{Coverage, Interval, Parameter};
+use super::generator::Simulation;
+use super::law::Law;
+use crate::{ErrorKind, Formula, Intervals, Options, Result, fail};
 
 /// What to simulate. Start from `StudyRequest::default()` and set fields.
 #[derive(Clone, Debug, Deserialize)]
@@ -39,69 +41,6 @@ pub struct Study {
     pub level: f64,
     /// One entry for each setting, parameter and kind of intervals.
     pub results: Vec<Coverage>,
-}
-
-/// How one kind of interval did for one parameter in one setting.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Coverage {
-    /// The levels of the row factor.
-    pub rows: usize,
-    /// The levels of the column factor.
-    pub columns: usize,
-    /// The observations in a cell.
-    pub replicates: usize,
-    /// The law of the column effects.
-    pub column_law: Law,
-    /// The law of the errors.
-    pub error_law: Law,
-    /// `xi1` to `xi4` for the slopes; `row`, `column`, `cell` or `residual` for the variances.
-    pub parameter: &'static str,
-    /// The kind of intervals.
-    pub intervals: Intervals,
-    /// The share of data sets whose interval held the true value. An undefined interval is a miss.
-    pub coverage: f64,
-    /// Its Monte Carlo standard error.
-    pub coverage_error: f64,
-    /// The mean length of the defined intervals; for a variance, on the standard-deviation scale.
-    pub length: Option<f64>,
-    /// Its Monte Carlo standard error.
-    pub length_error: Option<f64>,
-    /// The median length.
-    pub median_length: Option<f64>,
-    /// The share of data sets with no interval.
-    pub undefined: f64,
-}
-
-struct Parameter {
-    name: &'static str,
-    /// Its name in the results.
-    term: &'static str,
-    truth: f64,
-    is_variance: bool,
-}
-
-impl Parameter {
-    /// With one observation a cell there is no within part, and the cell variance joins the residual.
-    fn all(design: &Simulation) -> Vec<Self> {
-        let (mut variances, single) = (design.variances, design.replicates == 1);
-        variances[3] += if single { variances[2] } else { 0.0 };
-        let slopes = [("xi1", "x[a]"), ("xi2", "x[b]"), ("xi3", "x[a:b]"), ("xi4", "x[within]")];
-        let terms = [("row", "a"), ("column", "b"), ("cell", "a:b"), ("residual", "Residual")];
-        let named = slopes.into_iter().chain(terms).zip(design.slopes.into_iter().chain(variances)).enumerate();
-        let all = named.map(|(i, ((name, term), truth))| Self { name, term, truth, is_variance: i >= 4 });
-        all.filter(|parameter| !(single && matches!(parameter.name, "xi4" | "cell"))).collect()
-    }
-
-    /// Whether the interval covers, and its length.
-    fn outcome(&self, results: &Results) -> Option<(bool, f64)> {
-        let (lower, upper) = match self.is_variance {
-            true => results.variance(self.term).and_then(|v| v.lower.zip(v.upper))?,
-            false => results.coefficient(self.term).and_then(|c| c.lower.zip(c.upper))?,
-        };
-        let length = if self.is_variance { upper.sqrt() - lower.sqrt() } else { upper - lower };
-        results.converged.then_some(((lower..=upper).contains(&self.truth), length))
-    }
 }
 
 fn paper_settings() -> Vec<Simulation> {
@@ -145,7 +84,7 @@ pub fn study(request: &StudyRequest, options: &Options) -> Result<Study> {
             let mut outcomes = Vec::new();
             for (i, &kind) in kinds.iter().enumerate() {
                 let fit = if i == 0 { first.clone() } else { first.with_intervals(kind, options.level)? };
-                outcomes.extend(parameters.iter().map(|parameter| parameter.outcome(fit.results())));
+                outcomes.extend(parameters.iter().map(|parameter| parameter.interval(fit.results())));
             }
             Ok(outcomes)
         };
@@ -160,42 +99,17 @@ pub fn study(request: &StudyRequest, options: &Options) -> Result<Study> {
             return Err(error.clone());
         }
         for (j, parameter) in parameters.iter().enumerate() {
+            let of_kind = |i: usize| -> Vec<Option<Interval>> {
+                outcomes
+                    .iter()
+                    .map(|outcome| outcome.as_ref().ok().and_then(|found| found[i * parameters.len() + j]))
+                    .collect()
+            };
+            let normal = kinds.iter().position(|&kind| kind == Intervals::Normal).map(of_kind);
             for (i, &kind) in kinds.iter().enumerate() {
-                let defined =
-                    outcomes.iter().flatten().filter_map(|outcome| outcome[i * parameters.len() + j]).collect();
-                results.push(summarise(design, parameter.name, kind, defined, request.datasets as f64));
+                results.push(parameter.summarise(design, (kind, options.level), &of_kind(i), normal.as_deref()));
             }
         }
     }
     Ok(Study { datasets: request.datasets, seed: request.seed, level: options.level, results })
-}
-
-fn summarise(
-    design: &Simulation,
-    parameter: &'static str,
-    intervals: Intervals,
-    mut defined: Vec<(bool, f64)>,
-    datasets: f64,
-) -> Coverage {
-    defined.sort_by(|a, b| a.1.total_cmp(&b.1));
-    let (count, coverage) =
-        (defined.len() as f64, defined.iter().filter(|outcome| outcome.0).count() as f64 / datasets);
-    let length = defined.iter().map(|outcome| outcome.1).sum::<f64>() / count;
-    let spread = defined.iter().map(|outcome| (outcome.1 - length).powi(2)).sum::<f64>() / (count - 1.0);
-    let finite = |value: f64| value.is_finite().then_some(value);
-    Coverage {
-        rows: design.rows,
-        columns: design.columns,
-        replicates: design.replicates,
-        column_law: design.laws[1],
-        error_law: design.laws[3],
-        parameter,
-        intervals,
-        coverage,
-        coverage_error: (coverage * (1.0 - coverage) / datasets).sqrt(),
-        length: finite(length),
-        length_error: finite((spread / count).sqrt()),
-        median_length: defined.get(defined.len() / 2).map(|outcome| outcome.1),
-        undefined: (datasets - count) / datasets,
-    }
 }

@@ -51,14 +51,22 @@ impl fmt::Display for Study {
         )?;
         writeln!(
             f,
-            "Lengths for variances are on the standard-deviation scale. An undefined interval counts as a miss."
+            "Lengths for variances are on the standard-deviation scale. An undefined interval counts as a miss.\n\
+             After the mean come the median length, the 99th percentile, and the interval score, for which lower is better."
         )?;
         let setting = |c: &Coverage| (c.rows, c.columns, c.replicates, c.column_law, c.error_law);
         for results in self.results.chunk_by(|a, b| setting(a) == setting(b)) {
             let parameters: Vec<&[Coverage]> = results.chunk_by(|a, b| a.parameter == b.parameter).collect();
-            let headings = parameters[0]
-                .iter()
-                .flat_map(|c| [c.intervals.to_string(), "length".into(), "median".into(), "undefined".into()]);
+            let headings = parameters[0].iter().flat_map(|c| {
+                [
+                    c.intervals.to_string(),
+                    "length".into(),
+                    "median".into(),
+                    "99%".into(),
+                    "score".into(),
+                    "undefined".into(),
+                ]
+            });
             let cells = |c: &Coverage| {
                 let length = format!(
                     "{} ±{}",
@@ -69,6 +77,8 @@ impl fmt::Display for Study {
                     format!("{:.3} ±{:.3}", c.coverage, c.coverage_error),
                     length,
                     optional(c.median_length, |l| significant(l, 3)),
+                    optional(c.length_99, |l| significant(l, 3)),
+                    optional(c.score, |score| significant(score, 3)),
                     if c.undefined > 0.0 { format!("{:.3}", c.undefined) } else { "-".into() },
                 ]
             };

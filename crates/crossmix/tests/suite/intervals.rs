@@ -100,6 +100,12 @@ fn each_law_has_the_variance_and_shape_that_it_should() {
         (Law::Laplace, 0.0, 3.0),
         (Law::Exponential, 2.0, 6.0),
         (Law::T, 0.0, 6.0),
+        // With w = exp(0.25): (w + 2)√(w − 1), and w⁴ + 2w³ + 3w² − 6.
+        (Law::Lognormal, 1.750, 5.898),
+        (Law::Gamma, 1.0, 1.5),
+        (Law::Uniform, 0.0, -1.2),
+        // 3 (0.95 + 0.05 · 4⁴) / (0.95 + 0.05 · 4²)² − 3.
+        (Law::Contaminated, 0.0, 10.469),
     ] {
         let mut design = Simulation::default();
         (design.rows, design.columns, design.replicates, design.laws[3]) = (5, 5, 20_000, law);
