@@ -7,21 +7,17 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::tails::Heaviness;
 use crate::numeric::{Matrix, OrderedCholesky, chi_squared_quantile, f_quantile};
 
 /// Below this the interval's formula breaks down.
 const FEWEST_DF: f64 = 1.0;
 
-/// Heavy tails never take the degrees of freedom below this, where one outlier would give an absurd upper end.
+/// With very few degrees of freedom the upper bound grows so fast that losing one more makes it useless. Heavy tails
+/// therefore leave this many, and two thirds of the first few.
 const FEWEST_BY_TAILS: f64 = 1.5;
 
-/// What heavy tails add to a mean square's `2/df`, for the lower and for the upper bound on its expectation.
-/// The upper bound, which sets the length of an interval, discounts what normal samples show by chance.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Heaviness {
-    pub below: f64,
-    pub above: f64,
-}
+const FIRST_FEW_DF: f64 = 3.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct MeanSquares {
@@ -77,12 +73,18 @@ impl MeanSquares {
     }
 
     fn shrunk_df(&self, k: usize, heaviness: f64) -> f64 {
-        (2.0 / (2.0 / self.df[k] + heaviness)).max(self.df[k].clamp(FEWEST_DF, FEWEST_BY_TAILS))
+        let fewest = self.df[k].clamp(FEWEST_DF, FEWEST_BY_TAILS).max(self.df[k].min(FIRST_FEW_DF) * 2.0 / 3.0);
+        (2.0 / (2.0 / self.df[k] + heaviness)).max(fewest)
     }
 
-    /// With the allowance for the tails that are heavier than chance would make them.
-    pub fn effective_df(&self, k: usize) -> f64 {
-        self.shrunk_df(k, self.heaviness[k].above)
+    /// The degrees of freedom for the lower bound on a mean square's expectation, and for the upper.
+    pub fn bounding_df(&self, k: usize) -> [f64; 2] {
+        [self.heaviness[k].below, self.heaviness[k].above].map(|heaviness| self.shrunk_df(k, heaviness))
+    }
+
+    /// Standard errors take the upper bound's, which a single outlier moves less.
+    fn effective_df(&self, k: usize) -> f64 {
+        self.bounding_df(k)[1]
     }
 
     /// The covariance of the estimated variances.
@@ -116,7 +118,7 @@ impl MeanSquares {
         }
         let (tail, weights) = (0.5 - 0.5 * level, self.combination(of_variances));
         let term = |k: usize| {
-            let df = [self.heaviness[k].below, self.heaviness[k].above].map(|heaviness| self.shrunk_df(k, heaviness));
+            let df = self.bounding_df(k);
             let (g, h) = (
                 1.0 - df[0] / chi_squared_quantile(1.0 - tail, df[0]),
                 df[1] / chi_squared_quantile(tail, df[1]) - 1.0,

@@ -9,16 +9,18 @@ mod profile;
 mod satterthwaite;
 mod shape;
 mod tabulate;
+mod tails;
 mod tests_of_terms;
 mod theory;
 
 pub use compare::{ComparedModel, Comparison, compare};
 pub use influence::Influence;
-pub(crate) use mean_squares::{Heaviness, MeanSquares};
+pub(crate) use mean_squares::MeanSquares;
 pub(crate) use pivots::Pivots;
 pub(crate) use satterthwaite::Sampling;
 pub(crate) use shape::{Shape, standardised_scores};
 pub(crate) use tabulate::tabulate;
+pub(crate) use tails::{Heaviness, Tails};
 pub use theory::Theory;
 
 use crate::engine::Information;

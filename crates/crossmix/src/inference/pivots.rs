@@ -29,15 +29,22 @@ impl<'s> Pivots<'s> {
     fn draw(&self) -> Matrix {
         let mut draws = Matrix::zeros(DRAWS, self.squares.df.len());
         for (k, observed) in self.squares.observed.iter().enumerate() {
-            let df = self.squares.effective_df(k).min(1e12);
-            let Ok(law) = ChiSquared::new(df) else { continue };
+            let [below, above] = self.squares.bounding_df(k).map(|df| df.min(1e12));
+            let (Ok(for_lower), Ok(for_upper)) = (ChiSquared::new(below), ChiSquared::new(above)) else { continue };
             // The sampler rejects a varying number of candidates. A stream for each draw keeps a tiny change in the
             // degrees of freedom from changing all the later draws.
             for i in 0..DRAWS {
                 let mut random = rand_xoshiro::SplitMix64::seed_from_u64(
                     ((k * DRAWS + i) as u64).wrapping_mul(0xD1B5_4A32_D192_ED03),
                 );
-                draws[(i, k)] = observed * df / law.sample(&mut random).max(1e-100);
+                let mut multiple = above / for_upper.sample(&mut random).max(1e-100);
+                // A draw below the observed value bounds the expectation from below, and takes that side's law.
+                if multiple < 1.0 && below != above {
+                    multiple = std::iter::repeat_with(|| below / for_lower.sample(&mut random))
+                        .find(|&m| m < 1.0)
+                        .unwrap_or(1.0);
+                }
+                draws[(i, k)] = observed * multiple;
             }
         }
         draws
@@ -51,9 +58,10 @@ impl<'s> Pivots<'s> {
         let at = |squares: &[f64]| share(dot(&part, squares), dot(&rest, squares));
         let ends = match (0..part.len()).filter(|&k| part[k] != 0.0 || rest[k] != 0.0).collect::<Vec<_>>()[..] {
             // A function of the ratio of two mean squares has the exact F interval.
-            [first, second] => [tail, 1.0 - tail].map(|p| {
+            [first, second] => [(tail, 1, 0), (1.0 - tail, 0, 1)].map(|(p, own, other)| {
                 let mut squares = self.squares.observed.clone();
-                squares[first] /= f_quantile(p, self.squares.effective_df(first), self.squares.effective_df(second));
+                squares[first] /=
+                    f_quantile(p, self.squares.bounding_df(first)[own], self.squares.bounding_df(second)[other]);
                 at(&squares)
             }),
             _ => {

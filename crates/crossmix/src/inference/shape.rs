@@ -1,6 +1,6 @@
 //! The skewness and kurtosis of each term's residuals, and what they cost in degrees of freedom.
 
-use super::Heaviness;
+use super::tails::{Heaviness, Tails};
 use crate::Result;
 use crate::engine::Point;
 use crate::engine::blocked::LevelScores;
@@ -57,24 +57,14 @@ impl Shape {
     /// What heavy tails add to `2/df` for a mean square on `df` degrees of freedom.
     pub fn heaviness(&self, df: f64) -> Heaviness {
         let n = self.sums.count();
-        let Some([skewness, _]) = self.moments().filter(|_| n > 4.0) else { return Heaviness::default() };
-        let sample = self.sums.about(self.centre)[2] / self.sums.about(self.sums.mean())[0].powi(2) - 3.0;
-        let kurtosis = ((n + 1.0) * sample + 6.0) * (n - 1.0) / ((n - 2.0) * (n - 3.0));
-        let skewness = skewness * (n * (n - 1.0)).sqrt() / (n - 2.0);
-        // A small sample understates a heavy tail, and skewness betrays one sooner than kurtosis does. The three
-        // constants were set by simulation, and their terms vanish as n grows; see docs/method.md.
-        let allowance = kurtosis + (7.0 * kurtosis + 9.0 * skewness * skewness) / n.sqrt();
-        let [below, above] =
-            [allowance, allowance - 63.0 / n].map(|kappa| kappa.max(0.0) / (shrinkage(df, self.levels) * self.levels));
-        Heaviness { below, above }
+        let mut tails = Tails { values: n.max(1.0), ..Tails::default() };
+        if let Some([skewness, _]) = self.moments().filter(|_| n > 4.0) {
+            let sample = self.sums.about(self.centre)[2] / self.sums.about(self.sums.mean())[0].powi(2) - 3.0;
+            tails.kurtosis = ((n + 1.0) * sample + 6.0) * (n - 1.0) / ((n - 2.0) * (n - 3.0));
+            tails.skewness = skewness * (n * (n - 1.0)).sqrt() / (n - 2.0);
+        }
+        tails.heaviness(df, self.levels.max(1.0))
     }
-}
-
-/// The factor by which centring shrinks kurtosis. Centring over `c` values leaves `(c − 1)/c` of the levels as
-/// degrees of freedom, which gives `c` for any design.
-fn shrinkage(df: f64, levels: f64) -> f64 {
-    let share = (df / levels).clamp(0.5, 1.0);
-    share * share + (1.0 - share).powi(3) / share
 }
 
 pub(super) fn of_each_variance(solution: &Solution, passes: &Passes) -> Result<Vec<Option<Shape>>> {

@@ -1,7 +1,7 @@
 //! The width that an interval should have in a balanced design of other sizes, at the fitted variances.
 
 use super::facets::Facets;
-use crate::inference::{Heaviness, MeanSquares};
+use crate::inference::{Heaviness, MeanSquares, Tails};
 use crate::numeric::{Matrix, OrderedCholesky, dot, t_critical};
 use crate::{Intervals, Model};
 
@@ -44,12 +44,13 @@ fn mean_squares(model: &Model, facets: &Facets, strata: &[Stratum], sizes: &[f64
         &levels,
     )?;
     if model.pivot_intervals() == Intervals::Adjusted {
-        // The kurtosis that the pilot showed is expected again, and at least what a typical normal sample is allowed.
-        let expected =
-            |((seen, before), now): ((&Heaviness, f64), f64)| (seen.above * before).max(1.5 / now.sqrt()) / now;
+        // The kurtosis that the pilot showed is expected again.
         let pilot = model.stored.mean_squares.heaviness.iter().zip(model.groups.variance_levels());
-        squares.heaviness =
-            pilot.zip(levels).map(expected).map(|both| Heaviness { below: both, above: both }).collect();
+        let expected = |(k, (seen, before)): (usize, (&Heaviness, f64))| {
+            Tails { values: levels[k], skewness: 0.0, kurtosis: seen.below * before }
+                .heaviness(squares.df[k], levels[k])
+        };
+        squares.heaviness = pilot.enumerate().map(expected).collect();
     }
     Some(squares)
 }

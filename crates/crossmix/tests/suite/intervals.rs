@@ -88,7 +88,7 @@ fn adjusted_intervals_cover_where_normal_ones_fail() {
         (request.design, request.datasets) = (Some(design), 600);
         let study = crossmix::study(&request, &Options::default()).unwrap();
         let worst = |kind| study.results.iter().filter(|c| c.intervals == kind).map(|c| c.coverage).fold(1.0, f64::min);
-        assert!(worst(Intervals::Adjusted) > 0.87 && worst(Intervals::Normal) < 0.85, "{study}");
+        assert!(worst(Intervals::Adjusted) > 0.9 && worst(Intervals::Normal) < 0.85, "{study}");
     }
 }
 
@@ -118,4 +118,31 @@ fn each_law_has_the_variance_and_shape_that_it_should() {
         assert_close(law, residual.excess_kurtosis.unwrap(), kurtosis, if law == Law::T { 2.5 } else { 0.3 });
         assert_close(law, fit.results().fixed[4].estimate, 4.0, 0.02);
     }
+}
+
+fn study_of(sizes: [usize; 3], law: Law, datasets: usize) -> Vec<crossmix::Coverage> {
+    let (mut design, mut request) = (Simulation::default(), StudyRequest::default());
+    (design.rows, design.columns, design.replicates, design.laws) = (sizes[0], sizes[1], sizes[2], [law; 4]);
+    (request.design, request.datasets) = (Some(design), datasets);
+    crossmix::study(&request, &Options::default()).unwrap().results
+}
+
+#[test]
+fn with_few_levels_no_upper_end_runs_far_beyond_the_normal_one() {
+    for (sizes, most) in [([10, 10, 2], 2.5), ([4, 6, 2], 5.0)] {
+        let ratios: Vec<f64> =
+            study_of(sizes, Law::Normal, 400).iter().filter_map(|c| c.upper_over_normal_99).collect();
+        assert!(ratios.len() == 8 && ratios.iter().all(|ratio| (1.0..most).contains(ratio)), "{ratios:?}");
+    }
+}
+
+#[test]
+fn the_score_and_the_tail_of_an_exact_interval_are_as_theory_says() {
+    let found = study_of([3, 3, 2], Law::Normal, 3000);
+    let residual = found.iter().find(|c| c.parameter == "residual" && c.intervals == Intervals::Normal).unwrap();
+    // On 8 degrees of freedom, from R, with q <- qchisq(c(0.025, 0.975), 8):
+    // integrate(function(x) (diff(log(q)) + 40 * pmax(log(x / q[2]), log(q[1] / x), 0)) * dchisq(x, 8), 0, Inf),
+    // and 9 * sqrt(qchisq(0.99, 8)) * -diff(q^-0.5).
+    assert_close("score", residual.score.unwrap(), 2.5213, 3.0 * residual.score_error.unwrap());
+    assert_close("tail", residual.length_99.unwrap(), 17.6897, 0.8);
 }
