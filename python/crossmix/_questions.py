@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from crossmix import _native
 from crossmix._answer import Answer
-from crossmix._errors import CrossmixError, checked_path, warn
+from crossmix._errors import CrossmixError, WrongTypeError, checked_path, warn
 from crossmix._fit import FilePath, Fit, Method, Sizes, load, wrap
 from crossmix._frames import to_json
 from crossmix._sources import open_rows, uses_of
@@ -44,7 +44,9 @@ def reliability(
     """Fits the model and gives the reliability of the random term `object`; see `Fit.reliability`."""
     rows = open_rows(data, uses_of([formula]), reading, threads=threads)
     settings = to_json(method=method, intervals=intervals, level=level, threads=threads)
-    answer = wrap(_native.fit(rows.native, formula, settings), rows).reliability(object, sizes=sizes, report=report)
+    answer = wrap(_native.fit(rows.native, formula, settings, True), rows).reliability(
+        object, sizes=sizes, report=report
+    )
     warn(answer.diagnostics)
     return answer
 
@@ -52,9 +54,10 @@ def reliability(
 def gauge(
     data: Any,
     part: str,
-    operator: str,
-    measurement: str,
+    operator: str | None = None,
+    measurement: str | None = None,
     *,
+    nested: bool = False,
     tolerance: float | None = None,
     report: FilePath | None = None,
     method: Method = "reml",
@@ -63,8 +66,13 @@ def gauge(
     threads: int | None = None,
     **reading: Any,
 ) -> Answer:
-    """The gauge R&R table. `tolerance` is the upper specification limit less the lower; `report` is an HTML path."""
-    study = to_json(part=part, operator=operator, measurement=measurement, tolerance=tolerance)
+    """The gauge R&R table. `tolerance` is the upper specification limit less the lower; `report` is an HTML path.
+
+    `nested` says that each operator measured parts of their own. With no `operator`, the study is of repeatability.
+    """
+    if measurement is None:
+        raise WrongTypeError("gauge needs `measurement`, the name of the column of measurements")
+    study = to_json(part=part, operator=operator, measurement=measurement, tolerance=tolerance, nested=nested)
     rows = open_rows(data, uses_of([_native.gauge_formula(study)]), reading, threads=threads)
     if rows.is_remote and report is not None:
         raise CrossmixError("a report draws rows, which never leave Spark's executors; report on a local sample")

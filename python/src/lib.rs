@@ -6,7 +6,7 @@ mod worker;
 
 use std::ffi::OsString;
 
-use crossmix::internal::{ColumnUse, Settings, find_name, from_json, tidy};
+use crossmix::internal::{ColumnUse, Settings, find_name, fit_or_limit, from_json, tidy};
 use crossmix::{Formula, GaugeStudy, Simulation, StudyRequest, Topic};
 use data::{Data, Reducer, labels, microseconds, settle};
 use pyo3::prelude::*;
@@ -36,11 +36,14 @@ fn find_column(name: &str, names: Vec<String>) -> PyResult<usize> {
     find_name("column", &tidy(name), &names).or_raise()
 }
 
+/// With `or_limit`, data that the terms fit exactly give the limit, which serves only for reliability.
 #[pyfunction]
-fn fit(py: Python, data: &Data, formula: &str, settings: &str) -> PyResult<Fit> {
+#[pyo3(signature = (data, formula, settings, or_limit = false))]
+fn fit(py: Python, data: &Data, formula: &str, settings: &str, or_limit: bool) -> PyResult<Fit> {
+    let fit = if or_limit { fit_or_limit } else { crossmix::fit };
     let (formula, settings) = (Formula::parse(formula).or_raise()?, from_json::<Settings>(settings).or_raise()?);
     let fit = run(py, settings.threads, |bridge| {
-        data.with(bridge, |source| crossmix::fit(source, &formula, &settings.options(&bridge.watch)?))
+        data.with(bridge, |source| fit(source, &formula, &settings.options(&bridge.watch)?))
     })?;
     Ok(Fit { fit, threads: settings.threads })
 }
@@ -57,7 +60,7 @@ fn compare(py: Python, data: &Data, formulas: Vec<String>, settings: &str) -> Py
 
 #[pyfunction]
 fn gauge_formula(study: &str) -> PyResult<String> {
-    Ok(from_json::<GaugeStudy>(study).and_then(|study| study.formula(true)).or_raise()?.to_string())
+    Ok(from_json::<GaugeStudy>(study).and_then(|study| study.formula()).or_raise()?.to_string())
 }
 
 /// With a path, also writes the report.

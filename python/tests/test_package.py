@@ -133,6 +133,11 @@ def test_the_other_commands_equal_the_command_line(frame, tmp_path):
             ("gauge", gauge, "--part=part", "--operator=operator", "--measurement=width", "--tolerance=0.5"),
         ),
         (
+            crossmix.gauge(gauge, "part", "operator", "width", nested=True),
+            ("gauge", gauge, "--part=part", "--operator=operator", "--measurement=width", "--nested"),
+        ),
+        (crossmix.gauge(gauge, "part", measurement="width"), ("gauge", gauge, "--part=part", "--measurement=width")),
+        (
             crossmix.plan(tmp_path / "model.json", width=0.3, parameter="z", cost={"a": 5}),
             ("plan", tmp_path / "model.json", "--width=0.3", "--parameter=z", "--cost=a=5"),
         ),
@@ -146,6 +151,12 @@ def test_the_other_commands_equal_the_command_line(frame, tmp_path):
     crossmix.fit(frame, FORMULA).report(tmp_path / "ours.html")
     command("fit", DESIGN, FORMULA, "--report", tmp_path / "theirs.html")
     assert (tmp_path / "ours.html").read_text() == (tmp_path / "theirs.html").read_text()
+
+
+def test_raters_who_agree_perfectly_have_a_reliability():
+    data = {"id": [1, 2, 3] * 2, "rater": [1] * 3 + [2] * 3, "y": [1, 3, 8, 2, 4, 9]}
+    found = crossmix.reliability(data, "y ~ (1|id) + (1|rater)", "id").coefficients
+    assert [c["estimate"] for c in found[:2]] == pytest.approx([13 / 13.5, 1])
 
 
 def test_errors_are_exceptions_and_diagnostics_are_warnings(frame):

@@ -6,29 +6,34 @@ crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", 
   text <- if (is.character(formula)) trimws(formula) else deparse1(formula)
   caller <- parent.frame()
   formula <- with_context("the formula cannot be read", "formula", as.formula(formula, env = caller))
+  if (missing(na.action)) na.action <- getOption("na.action", na.omit)
+  model <- prepare_model(call, formula, text, data, na.action, contrasts)
+  settings <- list(method = if (REML) "reml" else "ml", intervals = intervals, level = level)
+  reply <- engine("fit", model$described, model_columns(model$frame, model$layout), settings)
+  results <- jsonlite::fromJSON(reply$texts[1])
+  signal_diagnostics(results$diagnostics)
+  structure(class = "crossmix", c(list(version = 2L, call = call, formula = formula), model, list(
+    data = used_data(data, call, attr(model$frame, "terms")),
+    arguments = list(REML = REML, intervals = intervals, level = level, na.action = na.action, contrasts = contrasts),
+    results = results, text = reply$texts[2], model = reply$texts[3]
+  )))
+}
+
+# The model frame, and the formula as the library takes it.
+prepare_model <- function(call, formula, text, data, na.action, contrasts) {
   parts <- split_formula(formula)
   fixed_terms <- with_context("the formula cannot be read", "formula", {
     terms(parts$fixed, data = if ("." %in% all.vars(parts$fixed)) data)
   })
-  if (missing(na.action)) na.action <- getOption("na.action", na.omit)
   rows <- model_rows(call, with_variables(stats::formula(fixed_terms), parts$groups), data, na.action)
   check_response(rows$frame)
-
   layout <- with_context("the contrasts cannot be set", "model", {
     lay_out(rows$frame, fixed_terms, parts$groups, contrasts)
   })
-  described <- describe(text, layout, parts$random, rows$omitted)
-  settings <- list(method = if (REML) "reml" else "ml", intervals = intervals, level = level)
-  reply <- engine("fit", described, model_columns(rows$frame, layout), settings)
-  results <- jsonlite::fromJSON(reply$texts[1])
-  signal_diagnostics(results$diagnostics)
-  structure(class = "crossmix", list(
-    version = 2L, call = call, formula = formula, terms = with_frame_attributes(fixed_terms, rows$frame),
-    frame = rows$frame, layout = layout, described = described,
-    data = used_data(data, call, attr(rows$frame, "terms")),
-    arguments = list(REML = REML, intervals = intervals, level = level, na.action = na.action, contrasts = contrasts),
-    results = results, text = reply$texts[2], model = reply$texts[3]
-  ))
+  list(
+    terms = with_frame_attributes(fixed_terms, rows$frame), frame = rows$frame, layout = layout,
+    described = describe(text, layout, parts$random, rows$omitted)
+  )
 }
 
 # lme4's arguments for its optimiser are accepted, so that a script runs unchanged.

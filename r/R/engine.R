@@ -74,14 +74,21 @@ ask_rows <- function(object, command, more = character(), settings = list()) {
 }
 
 # As in lme4, dropped columns and a variance at zero are messages. Doubts about the numbers are warnings.
+message_codes <- c(
+  "boundary", "aliased", "refitted", "no_interaction", "unseen_levels", "ignored_argument", "nested", "one_operator"
+)
+warning_codes <- c(
+  "not_converged", "label_case", "undefined_interval", "data_changed", "not_dates", "may_be_nested", "exact_fit"
+)
+
 signal_diagnostics <- function(diagnostics, codes = diagnostics$code) {
   for (i in which(diagnostics$code %in% codes)) {
     code <- diagnostics$code[i]
     classes <- c(paste0("crossmix_", code), "crossmix_diagnostic")
-    if (code %in% c("boundary", "aliased", "refitted", "no_interaction", "unseen_levels", "ignored_argument")) {
+    if (code %in% message_codes) {
       note <- simpleMessage(paste0(diagnostics$message[i], "\n"))
       message(structure(note, class = c(classes, class(note))))
-    } else if (code %in% c("not_converged", "label_case", "undefined_interval", "data_changed", "not_dates")) {
+    } else if (code %in% warning_codes) {
       warning(warningCondition(diagnostics$message[i], class = classes))
     }
   }

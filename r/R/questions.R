@@ -19,18 +19,41 @@ check_fit <- function(fit) {
   if (!inherits(fit, "crossmix")) abort("the first argument must be a fit from crossmix()")
 }
 
-reliability <- function(fit, object, sizes = list(), report = NULL) {
-  check_fit(fit)
-  request <- list(object = object, sizes = lapply(as_object(sizes), I))
-  answer <- as_answer(ask_model(fit, "reliability", request))
-  if (!is.null(report)) write_file(ask_rows(fit, "report", to_json(request))$texts, report)
+# A command's answer, with its report written if one is asked for.
+answer_and_report <- function(command, texts, columns, settings, report) {
+  reply <- engine(paste0(command, if (!is.null(report)) " report"), texts, columns, settings)
+  if (!is.null(report)) write_file(reply$texts[3], report)
+  answer <- as_answer(reply)
+  signal_diagnostics(answer$diagnostics)
   answer
 }
 
-gauge <- function(data, part, operator, measurement, tolerance = NULL, report = NULL,
-                  REML = TRUE, intervals = c("adjusted", "normal"), level = 0.95) {
-  data <- with_context("`data` must be a data frame", "data", as.data.frame(data))
+reliability <- function(fit, object, sizes = list(), report = NULL, data = NULL,
+                        REML = TRUE, intervals = c("adjusted", "normal"), level = 0.95) {
+  request <- list(object = object, sizes = lapply(as_object(sizes), I))
+  if (inherits(fit, "formula")) {
+    model <- prepare_model(match.call(), fit, deparse1(fit), data, getOption("na.action", na.omit), NULL)
+    columns <- model_columns(model$frame, model$layout)
+    settings <- ratio_settings(REML, intervals, level)
+    return(answer_and_report("reliability", c(model$described, to_json(request)), columns, settings, report))
+  }
+  check_fit(fit)
+  unused <- intersect(names(match.call()), c("data", "REML", "intervals", "level"))
+  if (length(unused) > 0) warn_ignored(unused, "a fit has its own")
+  if (!is.null(report)) write_file(ask_rows(fit, "reliability report", to_json(request))$texts[3], report)
+  as_answer(ask_model(fit, "reliability", request))
+}
+
+ratio_settings <- function(REML, intervals, level) {
   check_flag(REML, "REML")
+  intervals <- one_of(intervals, "intervals", c("adjusted", "normal"))
+  list(method = if (REML) "reml" else "ml", intervals = intervals, level = level)
+}
+
+gauge <- function(data, part, operator = NULL, measurement, tolerance = NULL, report = NULL,
+                  REML = TRUE, intervals = c("adjusted", "normal"), level = 0.95, nested = FALSE) {
+  data <- with_context("`data` must be a data frame", "data", as.data.frame(data))
+  if (missing(part) || missing(measurement)) abort("gauge() needs the names of `part` and `measurement`")
   if (!all(c(part, operator, measurement) %in% names(data))) {
     absent <- setdiff(c(part, operator, measurement), names(data))[1]
     abort(paste0("there is no column `", absent, "`. The columns are: ", toString(names(data), 200)), "data")
@@ -38,14 +61,8 @@ gauge <- function(data, part, operator, measurement, tolerance = NULL, report = 
   check_frame(data[unique(c(part, operator, measurement))])
   check_response(data[measurement])
   columns <- list(numbers = lapply(data[measurement], as.double), factors = lapply(data[c(part, operator)], as_factor))
-  study <- to_json(list(part = part, operator = operator, measurement = measurement, tolerance = tolerance))
-  intervals <- one_of(intervals, "intervals", c("adjusted", "normal"))
-  settings <- list(method = if (REML) "reml" else "ml", intervals = intervals, level = level)
-  reply <- engine(if (is.null(report)) "gauge" else "gauge report", study, columns, settings)
-  if (!is.null(report)) write_file(reply$texts[3], report)
-  answer <- as_answer(reply)
-  signal_diagnostics(answer$diagnostics)
-  answer
+  study <- list(part = part, operator = operator, measurement = measurement, tolerance = tolerance, nested = nested)
+  answer_and_report("gauge", to_json(study), columns, ratio_settings(REML, intervals, level), report)
 }
 
 plan <- function(fit, reliability = NULL, object = NULL, consistency = FALSE, width = NULL, parameter = NULL,

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use crossmix::internal::{ColumnUse, write_file};
+use crossmix::internal::{ColumnUse, fit_or_limit, write_file};
 use crossmix::{
     Formula, GaugeStudy, Intervals, Method, Model, Options, PlanRequest, ReliabilityRequest, Result, Results,
 };
@@ -83,6 +83,9 @@ impl Keeping {
     }
 
     fn write(&self, fit: &crossmix::Fit, source: &dyn Source, topic: Topic) -> Result<()> {
+        if self.save.is_some() && fit.is_exact() {
+            fail!(Model, "the data have no residual variation, so there is no model to save; leave out --save");
+        }
         if let Some(path) = &self.report {
             let page = fit.report(source, topic)?;
             write_file(path, |out| out.write_all(page.as_bytes()))?;
@@ -240,7 +243,7 @@ fn reliability(arguments: &arguments::Reliability, watch: &Watch) -> Result<Outp
     request.sizes = sizes(&arguments.sizes)?;
     let formula = [Formula::parse(&arguments.formula)?];
     let source = open(&arguments.data, &formula, &arguments.reading, false, watch)?;
-    let fit = crossmix::fit(&*source, &formula[0], &options)?;
+    let fit = fit_or_limit(&*source, &formula[0], &options)?;
     let reliability = fit.model()?.reliability(&request)?;
     arguments.keeping.write(&fit, &*source, Topic::Reliability(&reliability))?;
     Ok(Output::of(reliability.clone(), arguments.printing.json).noting(&reliability.diagnostics))
@@ -249,11 +252,11 @@ fn reliability(arguments: &arguments::Reliability, watch: &Watch) -> Result<Outp
 fn gauge(arguments: &arguments::Gauge, watch: &Watch) -> Result<Output> {
     arguments.keeping.check(&arguments.data, &None)?;
     let (mut study, options) = (
-        GaugeStudy::new(&arguments.part, &arguments.operator, &arguments.measurement),
+        GaugeStudy::new(&arguments.part, arguments.operator.as_deref().unwrap_or_default(), &arguments.measurement),
         arguments.inference.options_for_ratios(watch)?,
     );
-    study.tolerance = arguments.tolerance;
-    let source = open(&arguments.data, &[study.formula(true)?], &arguments.reading, false, watch)?;
+    (study.tolerance, study.nested) = (arguments.tolerance, arguments.nested);
+    let source = open(&arguments.data, &[study.formula()?], &arguments.reading, false, watch)?;
     let gauge = crossmix::gauge(&*source, &study, &options)?;
     arguments.keeping.write(&gauge.fit, &*source, Topic::Gauge(&gauge))?;
     Ok(Output::of(gauge.clone(), arguments.printing.json).noting(&gauge.diagnostics))

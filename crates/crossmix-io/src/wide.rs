@@ -11,6 +11,7 @@ use crate::base::{Log, ReadOptions, Reader, Selected, is_summary, position};
 /// A batch comes with the grid's columns first, and then those that are repeated for each of them.
 pub(crate) struct Grid {
     response: String,
+    /// Its name is empty if the formula has none for it, as in a one-way model.
     factor: ColumnUse,
     headings: Arc<Dictionary>,
     width: usize,
@@ -92,13 +93,13 @@ impl Grid {
         }
         absent.sort_by_key(|(rank, _)| *rank);
         let names = quoted_list(absent.iter().map(|(_, wanted)| &wanted.name));
+        let unnamed = || Some(((false, false), ColumnUse::default()));
         let (Some(((named, _), factor)), down, None) =
-            (absent.pop(), absent.pop().map(|(_, wanted)| wanted), absent.pop())
+            (absent.pop().or_else(unnamed), absent.pop().map(|(_, wanted)| wanted), absent.pop())
         else {
-            let found = if names.is_empty() { "none".to_owned() } else { names };
             fail!(
                 Data,
-                "with --wide the formula needs one new name for the factor across the headings, and may have one for the rows; it has {found}. The columns are: {}",
+                "with --wide the formula may have one new name for the factor across the headings, and one for the rows; it has {names}. The columns are: {}",
                 quoted_list(header)
             );
         };
@@ -133,16 +134,10 @@ impl Grid {
         }
 
         let rows = down.as_ref().map_or(String::new(), |down| format!(", and the rows as levels of `{}`", down.name));
+        let across =
+            if factor.name.is_empty() { "replicates".to_owned() } else { format!("levels of `{}`", factor.name) };
         let headings = || columns.iter().map(|&column| &header[column]);
-        log.note(
-            "wide",
-            format!(
-                "{} columns were read as levels of `{}`{rows}: {}",
-                columns.len(),
-                factor.name,
-                quoted_list(headings())
-            ),
-        );
+        log.note("wide", format!("{} columns were read as {across}{rows}: {}", columns.len(), quoted_list(headings())));
         let value = |&column: &usize| {
             (column, ColumnUse { holds: Some(Holds::Numbers), ..ColumnUse::of_numbers(&header[column]) })
         };

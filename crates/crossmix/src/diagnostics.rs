@@ -27,6 +27,9 @@ impl Diagnostic {
             &*self.code,
             "boundary"
                 | "days"
+                | "nested"
+                | "one_operator"
+                | "no_agreement"
                 | "unseen_levels"
                 | "dropped_rows"
                 | "few_levels"
@@ -100,6 +103,12 @@ pub(crate) fn not_converged(iterations: usize) -> Diagnostic {
          check that the terms leave some residual variation, make a term with a vastly larger variance fixed, or simplify the model"
     );
     Diagnostic::new("not_converged", message)
+}
+
+pub(crate) fn exact_fit() -> Diagnostic {
+    let message = "the data have no residual variation at all, so that variance is taken as zero and the intervals allow \
+                   for none; if the readings are rounded, the true error may be up to half their last digit";
+    Diagnostic::new("exact_fit", message.to_owned())
 }
 
 pub(crate) fn boundary(group: &str) -> Diagnostic {

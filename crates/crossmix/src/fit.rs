@@ -10,7 +10,11 @@ use crate::options::check_level;
 use crate::problem::{Imprint, Problem};
 use crate::solution::Solution;
 use crate::source::Passes;
-use crate::{Formula, Intervals, Options, Result, Results, Source, fail};
+use crate::{ErrorKind, Formula, Intervals, Options, Result, Results, Source, fail};
+
+/// The share of the response's variance that stands in for no noise at all. It is far below any real measurement's,
+/// and above the 1e-12 at which elimination loses its digits.
+const TOKEN_NOISE: f64 = 1e-10;
 
 /// A fitted model. It never changes once it is made, and is cheap to clone.
 #[derive(Clone)]
@@ -23,6 +27,26 @@ pub struct Fit {
 
 /// Fits a linear mixed model. The engine is chosen from the data.
 pub fn fit(source: &dyn Source, formula: &Formula, options: &Options) -> Result<Fit> {
+    fit_with_noise(source, formula, options, 0.0)
+}
+
+/// Like [`fit`], for questions about ratios of variances. These still have an answer when the terms fit the data
+/// exactly, as when raters agree perfectly: the limit as the residual variance falls to zero.
+pub fn fit_or_limit(source: &dyn Source, formula: &Formula, options: &Options) -> Result<Fit> {
+    let usual = fit(source, formula, options);
+    let may_be_exact =
+        usual.as_ref().map_or_else(|error| error.kind() == ErrorKind::Model, |fit| !fit.results.converged);
+    if !may_be_exact || !source.rereadable() {
+        return usual;
+    }
+    match fit_with_noise(source, formula, options, TOKEN_NOISE) {
+        Ok(limit) if limit.results.converged && limit.is_exact() => Ok(limit),
+        Err(error) if error.kind() == ErrorKind::Cancelled => Err(error),
+        _ => usual,
+    }
+}
+
+fn fit_with_noise(source: &dyn Source, formula: &Formula, options: &Options, token_noise: f64) -> Result<Fit> {
     check_level(options.level)?;
     if formula.random.is_empty() {
         fail!(Formula, "the formula has no random term; add one such as (1|group)");
@@ -31,7 +55,7 @@ pub fn fit(source: &dyn Source, formula: &Formula, options: &Options) -> Result<
     if matches!(options.intervals, Intervals::Adjusted | Intervals::Asymptotic) {
         passes.require_second(&format!("{} intervals need", options.intervals), ", or ask for normal intervals")?;
     }
-    let problem = Problem::new(formula, &passes)?;
+    let problem = Problem::with_noise(formula, &passes, token_noise)?;
     let layout = Layout::find(&problem.groups);
     check_intervals(options.intervals, layout.as_ref())?;
     let levels = problem.groups.variance_levels();
@@ -69,6 +93,12 @@ impl Fit {
         check_intervals(intervals, self.evidence.solution.layout.as_ref())?;
         let options = Options { intervals, level, ..self.options.clone() };
         Ok(Self { results: Arc::new(tabulate(&self.evidence, &options)?), options, ..self.clone() })
+    }
+
+    /// Whether this is the limit for data with no residual variation. It then has no likelihood, and is not saved.
+    #[doc(hidden)]
+    pub fn is_exact(&self) -> bool {
+        self.evidence.solution.is_exact()
     }
 
     /// The same fit, with its further work reported to another watch.

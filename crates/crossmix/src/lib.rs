@@ -66,6 +66,7 @@ pub use watch::{Progress, Watch};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::bindings::{Settings, from_json, on_threads, panic_message};
+    pub use crate::fit::fit_or_limit;
     pub use crate::model::PredictRequest;
     pub use crate::names::{clip, find_name, quoted_list};
     pub use crate::output::write_file;

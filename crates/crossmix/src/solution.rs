@@ -8,6 +8,9 @@ use crate::engine::{Engine, Information, Optimum, Point, maximise};
 use crate::problem::Problem;
 use crate::{Diagnostic, Error, ErrorKind, Method, Result, Watch, diagnostics, engine, fail};
 
+/// In an exact fit, a variance below this multiple of the token noise is that noise, or rounding.
+const NOT_NOISE: f64 = 10.0;
+
 pub(crate) struct Solution {
     pub problem: Problem,
     /// Present when the data are balanced in the paper's sense.
@@ -51,8 +54,21 @@ impl Solution {
         self.problem.basis.scale.powi(2)
     }
 
+    /// Whether token noise is all the residual variation that there is.
+    pub fn is_exact(&self) -> bool {
+        let (point, problem) = (self.point(), &self.problem);
+        // At the maximum, σ⁴ tr P is the residual sum of squares.
+        let squares = point.residual_variance().powi(2) * point.traces(self.method)[problem.groups.terms.len()];
+        squares < 1.01 * problem.token_noise * problem.groups.observations
+    }
+
     pub fn variances(&self) -> Vec<f64> {
-        self.point().variances.iter().map(|variance| variance * self.unit()).collect()
+        let least = if self.is_exact() { NOT_NOISE * self.point().residual_variance() } else { 0.0 };
+        self.point()
+            .variances
+            .iter()
+            .map(|&variance| if variance > least { variance * self.unit() } else { 0.0 })
+            .collect()
     }
 
     pub fn coefficients(&self) -> Vec<f64> {
@@ -85,6 +101,7 @@ impl Solution {
         let mut notes = problem.notes.clone();
         notes.extend((problem.dropped > 0).then(|| diagnostics::dropped_rows(problem.dropped, &problem.missing)));
         notes.extend((!aliased.is_empty()).then(|| diagnostics::aliased(&aliased)));
+        notes.extend(self.is_exact().then(diagnostics::exact_fit));
         notes.extend((!self.optimum.converged).then(|| diagnostics::not_converged(self.optimum.iterations)));
         notes
     }

@@ -84,6 +84,19 @@ test_that("the ICCs and their exact intervals are psych's", {
   expect_equal(table$upper[exact], theirs[exact, "upper bound"], tolerance = 1e-8)
 })
 
+test_that("a formula gives the reliability of raters who agree perfectly", {
+  ratings <- data.frame(id = 1:6, rater = rep(1:2, each = 6), y = c(4, 2, 7, 5, 3, 9) + rep(0:1, each = 6))
+  expect_warning(ours <- reliability(y ~ (1 | id) + (1 | rater), "id", data = ratings), class = "crossmix_exact_fit")
+  theirs <- suppressWarnings(psych::ICC(matrix(ratings$y, 6), lmer = FALSE))$results
+  expect_equal(as.data.frame(ours)$estimate, theirs$ICC[c(2, 3, 5, 6)], tolerance = 1e-8)
+})
+
+test_that("a gauge study can be nested, or have no operator", {
+  nested <- gauge(data, "b", "a", "y", nested = TRUE)$sources$variance[c(4, 2, 1)]
+  expect_equal(nested, as.data.frame(VarCorr(lme4::lmer(y ~ (1 | a / b), data, control = tight)))$vcov, tolerance = 1e-5)
+  expect_equal(gauge(data, "a", measurement = "y")$sources$variance[1], sigma(lme4::lmer(y ~ (1 | a), data))^2, 1e-5)
+})
+
 test_that("gauge, plan and report reach the library", {
   file <- tempfile(fileext = ".html")
   table <- as.data.frame(gauge(data, "a", "b", "y", tolerance = 20, report = file))

@@ -212,9 +212,12 @@ pub struct Gauge {
     /// The column that names the part
     #[arg(long, value_name = "COLUMN")]
     pub part: String,
-    /// The column that names the operator
+    /// The column that names the operator; without it, the study is of repeatability alone
     #[arg(long, value_name = "COLUMN")]
-    pub operator: String,
+    pub operator: Option<String>,
+    /// Each operator measured parts of their own, as in a destructive test, even where the parts' labels repeat
+    #[arg(long, requires = "operator")]
+    pub nested: bool,
     /// The column of measurements
     #[arg(long, value_name = "COLUMN")]
     pub measurement: String,

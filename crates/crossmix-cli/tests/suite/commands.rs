@@ -114,3 +114,23 @@ fn a_gauge_without_replicates_leaves_out_the_interaction() {
     .json();
     assert!(codes(&gauge).contains(&"no_interaction") && gauge["sources"][0]["percent_tolerance"].is_null());
 }
+
+#[test]
+fn a_grid_gives_the_one_way_icc_and_perfect_agreement_has_no_model_to_save() {
+    let (grid, scratch) = (b"id,r1,r2\nu,1,2\nv,3,4\nw,8,9\n", Scratch::new());
+    let reliability = |formula: &str, flags: &[&str]| {
+        run_with(grid, &[&["reliability", "-", formula, "--wide", "--object", "id", "--json"], flags].concat())
+    };
+    // The mean squares are 26 between and 0.5 within.
+    assert_alike(
+        &reliability("y ~ (1|id)", &[]).json()["coefficients"][0]["estimate"],
+        &(25.5 / 26.5).into(),
+        1e-9,
+        "ICC(1)",
+    );
+    let (crossed, page) = ("y ~ (1|id) + (1|rater)", scratch.path("report.html"));
+    assert_eq!(reliability(crossed, &["--report", &page]).json()["coefficients"][1]["estimate"], 1.0);
+    let page = std::fs::read_to_string(page).unwrap();
+    assert!(page.contains("in the limit of no noise") && !page.contains("NaN"));
+    reliability(crossed, &["--save", &scratch.path("model.json")]).fails(1, &["no model to save"]);
+}

@@ -119,7 +119,10 @@ impl<'p> Strata<'p> {
                 start[k] = square.map_or(1.0, |square| (square - dot(multipliers, &start)).max(0.0) / multipliers[k]);
             }
         }
-        Self { strata: strata.into_iter().filter(|stratum| stratum.df > 0.0).collect(), start, n, watch }
+        // With no replicates the first stratum is empty, but for any token noise.
+        let is_used = |(s, stratum): &(usize, Stratum)| stratum.df > 0.0 || (*s == 0 && problem.token_noise > 0.0);
+        let strata = strata.into_iter().enumerate().filter(is_used).map(|(_, stratum)| stratum).collect();
+        Self { strata, start, n, watch }
     }
 
     /// `Σ value_s · multiplier_sj · multiplier_sk` over the strata.

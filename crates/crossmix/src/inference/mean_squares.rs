@@ -72,6 +72,15 @@ impl MeanSquares {
         self
     }
 
+    /// Sets to zero the mean squares that hold nothing but this token noise.
+    pub fn leave_out(&mut self, noise: f64) {
+        for (observed, expected) in
+            self.observed.iter_mut().zip(&mut self.expected).filter(|(_, expected)| **expected <= 1.01 * noise)
+        {
+            (*observed, *expected) = (0.0, 0.0);
+        }
+    }
+
     fn shrunk_df(&self, k: usize, heaviness: f64) -> f64 {
         let fewest = self.df[k].clamp(FEWEST_DF, FEWEST_BY_TAILS).max(self.df[k].min(FIRST_FEW_DF) * 2.0 / 3.0);
         (2.0 / (2.0 / self.df[k] + heaviness)).max(fewest)

@@ -57,6 +57,9 @@ impl Evidence {
         }
         let mut squares =
             squares.unwrap_or_else(|| MeanSquares::uninformative(&point.variances)).scaled(solution.unit());
+        if solution.is_exact() {
+            squares.leave_out(point.residual_variance() * solution.unit());
+        }
         let shapes = shape::of_each_variance(&solution, passes)?;
         squares.heaviness = shapes
             .iter()

@@ -123,10 +123,17 @@ fn small_sample(evidence: &Evidence, sampling: &Sampling, options: &Options) -> 
 }
 
 fn remarks(evidence: &Evidence, results: &Results) -> Vec<Diagnostic> {
-    let mut notes: Vec<Diagnostic> =
-        results.random.iter().filter(|v| v.boundary).map(|v| diagnostics::boundary(&v.group)).collect();
+    let mut notes: Vec<Diagnostic> = results
+        .random
+        .iter()
+        .filter(|v| v.boundary && v.term.is_some())
+        .map(|v| diagnostics::boundary(&v.group))
+        .collect();
     let few = evidence.solution.problem.groups.terms.iter().filter(|term| term.levels() < ENOUGH_LEVELS);
     notes.extend(few.map(|term| diagnostics::few_levels(&term.name, term.levels())));
+    if evidence.solution.is_exact() {
+        return notes;
+    }
     let allowed_for = matches!(results.intervals, Intervals::Adjusted | Intervals::Asymptotic);
     for (variance, shape) in results.random.iter().zip(&evidence.shapes) {
         notes.extend(match shape.as_ref().map(|shape| (shape.moments(), shape.looks_non_normal())) {

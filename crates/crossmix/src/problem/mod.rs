@@ -45,11 +45,27 @@ pub(crate) struct Problem {
     pub dropped: u64,
     pub missing: Vec<(String, u64)>,
     pub notes: Vec<Diagnostic>,
+    /// What was added to the working response's mean square within cells, so that an exact fit has a maximum.
+    pub token_noise: f64,
     summarised: SummarisedColumns,
+}
+
+impl Groups {
+    /// The cells of a formula's grouping columns, whether or not its terms can be told apart.
+    pub fn survey(formula: &Formula, passes: &Passes) -> Result<Self> {
+        let (design, uses) = Design::settle(formula, passes, &mut Vec::new())?;
+        let design = Arc::new(design);
+        let Summarised { summary, ordered, .. } = passes.summary(&uses, &design, None)?;
+        Ok(Self::new(Cells::from_summary(&summary, &ordered).0, &design))
+    }
 }
 
 impl Problem {
     pub fn new(formula: &Formula, passes: &Passes) -> Result<Self> {
+        Self::with_noise(formula, passes, 0.0)
+    }
+
+    pub fn with_noise(formula: &Formula, passes: &Passes, token_noise: f64) -> Result<Self> {
         let mut notes = Vec::new();
         let (design, uses) = Design::settle(formula, passes, &mut notes)?;
         let design = Arc::new(design);
@@ -117,6 +133,7 @@ impl Problem {
             varies_with,
             missing,
             notes,
+            token_noise,
         };
         problem.restore_precision(passes)?;
         problem
@@ -187,7 +204,8 @@ impl Problem {
                 "the fixed terms fit `{response}` exactly, which leaves no variance to estimate; is the response among them?"
             );
         }
-        if let Some(left) = self.within_mean_square().filter(|_| self.groups.cell_term().is_some())
+        if let Some(left) =
+            self.within_mean_square().filter(|_| self.groups.cell_term().is_some() && self.token_noise == 0.0)
             && left * n <= rounding.max(1e-13 * self.within[(p, p)])
         {
             fail!(
@@ -201,6 +219,7 @@ impl Problem {
             (0..matrix.rows()).for_each(|i| matrix[(i, p)] /= scale);
         }
         self.within.row_mut(p).iter_mut().for_each(|value| *value /= scale);
+        self.within[(p, p)] += self.token_noise * n;
         self.basis.scale = scale;
         self.basis.to_centred = std::mem::take(&mut self.basis.to_centred).scaled(scale);
         Ok(())

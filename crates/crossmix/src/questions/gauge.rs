@@ -1,57 +1,33 @@
 //! Gauge repeatability and reproducibility.
 
-use serde::{Deserialize, Serialize};
+use std::ops::RangeInclusive;
 
-use crate::formula::quote_name;
+use serde::{Serialize, Serializer};
+
+use super::gauge_study::{GaugeDesign, GaugeStudy};
 use crate::inference::Pivots;
 use crate::numeric::dot;
-use crate::{Diagnostic, ErrorKind, Fit, Formula, Intervals, Options, Result, Source, fail};
+use crate::{Diagnostic, Fit, Intervals, Model, Options, Result, Source, fail};
 
 /// The usual thresholds, in percent: acceptable below the first, unacceptable above the second.
 const THRESHOLDS: [f64; 2] = [10.0, 30.0];
-
-/// The columns of a gauge study.
-#[derive(Clone, Debug, Deserialize)]
-#[non_exhaustive]
-pub struct GaugeStudy {
-    /// The column that names the part.
-    pub part: String,
-    /// The column that names the operator.
-    pub operator: String,
-    /// The column of measurements.
-    pub measurement: String,
-    /// The upper specification limit less the lower.
-    pub tolerance: Option<f64>,
-}
-
-impl GaugeStudy {
-    /// A study with no tolerance.
-    pub fn new(part: &str, operator: &str, measurement: &str) -> Self {
-        Self { part: part.into(), operator: operator.into(), measurement: measurement.into(), tolerance: None }
-    }
-
-    #[doc(hidden)]
-    pub fn formula(&self, interaction: bool) -> Result<Formula> {
-        let [y, part, operator] = [&self.measurement, &self.part, &self.operator].map(|name| quote_name(name));
-        if part == operator || y == part || y == operator {
-            fail!(Usage, "the part, the operator and the measurement must be three different columns");
-        }
-        let interaction = if interaction { format!(" + (1|{part}:{operator})") } else { String::new() };
-        Formula::parse(&format!("{y} ~ (1|{part}) + (1|{operator}){interaction}"))
-    }
-}
 
 /// The gauge R&R table. `Display` gives it for the terminal.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Gauge {
-    /// `repeatability`, `reproducibility`, `gauge`, `part` and `total`.
+    /// `crossed`, `nested`, or `repeatability` for a study with one operator.
+    pub design: &'static str,
+    /// `repeatability`, `reproducibility` unless there is one operator, `gauge`, `part` and `total`.
     pub sources: Vec<GaugeSource>,
-    /// The number of distinct categories.
+    /// The number of distinct categories. This and its ends are `u64::MAX` when unbounded, and then `null` in JSON.
+    #[serde(serialize_with = "bounded")]
     pub distinct_categories: u64,
     /// The lower end of its interval.
+    #[serde(serialize_with = "bounded")]
     pub distinct_categories_lower: u64,
     /// The upper end of its interval.
+    #[serde(serialize_with = "bounded")]
     pub distinct_categories_upper: u64,
     /// `acceptable`, `marginal` or `unacceptable`, by the gauge's estimated % study variation.
     pub verdict: &'static str,
@@ -98,64 +74,94 @@ pub struct GaugeSource {
     pub percent_tolerance: Option<f64>,
 }
 
-/// Analyses a crossed gauge study. The part-by-operator term is fitted whenever the data can tell it from the rest.
-pub fn gauge(source: &dyn Source, study: &GaugeStudy, options: &Options) -> Result<Gauge> {
-    if study.tolerance.is_some_and(|tolerance| !(tolerance > 0.0 && tolerance.is_finite())) {
-        fail!(Usage, "the tolerance must be a positive number: the upper specification limit less the lower");
-    }
-    let mut diagnostics = Vec::new();
-    let fit = match crate::fit(source, &study.formula(true)?, options) {
-        Err(error) if error.kind() == ErrorKind::Model => {
-            diagnostics.push(Diagnostic::new(
-                "no_interaction",
-                format!("the part-by-operator term was left out, and repeatability may include it: {error}"),
-            ));
-            crate::fit(source, &study.formula(false)?, options)?
-        }
-        other => other?,
-    };
-    diagnostics.extend(fit.results().diagnostics.iter().cloned());
-    let (model, level) = (fit.model()?, options.level);
-    let (variances, squares) = (&model.stored.variances, &model.stored.mean_squares);
-    let (pivots, residual) = (Pivots::new(squares, level), variances.len() - 1);
-    let source = |source: &'static str, members: std::ops::RangeInclusive<usize>| {
-        let (own, rest): (Vec<f64>, Vec<f64>) =
-            (0..=residual).map(|k| (f64::from(members.contains(&k)), f64::from(!members.contains(&k)))).unzip();
-        let variance = dot(&own, variances);
-        let ([lower, upper], shares) = (squares.interval(&own, variance, level), pivots.share(variances, &own, &rest));
-        let [percent_study_variation, percent_study_variation_lower, percent_study_variation_upper] =
-            shares.map(|share| 100.0 * share.sqrt());
+fn bounded<S: Serializer>(count: &u64, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+    (*count != u64::MAX).then_some(count).serialize(serializer)
+}
+
+/// Makes the rows of the table.
+struct Sources<'m> {
+    model: &'m Model,
+    pivots: Pivots<'m>,
+    tolerance: Option<f64>,
+}
+
+impl Sources<'_> {
+    /// The sum of some variances. Its ends are never below those of `parts`, which it contains.
+    fn sum(&self, source: &'static str, members: RangeInclusive<usize>, parts: &[&GaugeSource]) -> GaugeSource {
+        let (stored, results) = (&self.model.stored, self.model.results());
+        let (own, rest): (Vec<f64>, Vec<f64>) = (0..stored.variances.len())
+            .map(|k| (f64::from(members.contains(&k)), f64::from(!members.contains(&k))))
+            .unzip();
+        let variance = dot(&own, &stored.variances);
+        let alone = members.map(|k| stored.mean_squares.variance_interval(k, stored.variances[k], results.level));
+        let ends = alone.chain(parts.iter().map(|part| [part.lower, part.upper]));
+        let [lower, upper] = ends.fold(stored.mean_squares.interval(&own, variance, results.level), highest);
+        let [share, least, most] = self.pivots.share(&stored.variances, &own, &rest);
+        let percents =
+            parts.iter().map(|part| [part.percent_study_variation_lower, part.percent_study_variation_upper]);
+        let [percent_study_variation_lower, percent_study_variation_upper] =
+            percents.fold([least, most].map(|share| 100.0 * share.sqrt()), highest);
         GaugeSource {
             source,
             variance,
             lower,
             upper,
             std_dev: variance.sqrt(),
-            percent_contribution: 100.0 * shares[0],
-            percent_study_variation,
+            percent_contribution: 100.0 * share,
+            percent_study_variation: 100.0 * share.sqrt(),
             percent_study_variation_lower,
             percent_study_variation_upper,
-            percent_tolerance: study.tolerance.map(|tolerance| 600.0 * variance.sqrt() / tolerance),
+            percent_tolerance: self.tolerance.map(|tolerance| 600.0 * variance.sqrt() / tolerance),
         }
-    };
-    let whole = source("gauge", 1..=residual);
+    }
+}
+
+fn highest(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+    [a[0].max(b[0]), a[1].max(b[1])]
+}
+
+/// What a % study variation leaves of the total, whose parts add as squares.
+fn complement(percent: f64) -> f64 {
+    (100.0 * 100.0 - percent * percent).max(0.0).sqrt()
+}
+
+/// Analyses a gauge study: crossed, nested, or with one operator, as the study says or its cells show.
+/// The part-by-operator term is fitted whenever the data can tell it from the rest.
+pub fn gauge(source: &dyn Source, study: &GaugeStudy, options: &Options) -> Result<Gauge> {
+    if study.tolerance.is_some_and(|tolerance| !(tolerance > 0.0 && tolerance.is_finite())) {
+        fail!(Usage, "the tolerance must be a positive number: the upper specification limit less the lower");
+    }
+    let (fit, design, note) = study.fit(source, options)?;
+    let diagnostics = note.into_iter().chain(fit.results().diagnostics.iter().cloned()).collect();
+    let (model, level) = (fit.model()?, options.level);
+    let sources =
+        Sources { model: &model, pivots: Pivots::new(&model.stored.mean_squares, level), tolerance: study.tolerance };
+    let residual = model.stored.variances.len() - 1;
+    let repeatability = sources.sum("repeatability", residual..=residual, &[]);
+    let reproducibility =
+        (design != GaugeDesign::OneOperator).then(|| sources.sum("reproducibility", 1..=residual - 1, &[]));
+    let whole =
+        sources.sum("gauge", 1..=residual, &[&repeatability].into_iter().chain(&reproducibility).collect::<Vec<_>>());
+    let mut part = sources.sum("part", 0..=0, &[]);
+    part.percent_study_variation_lower =
+        complement(whole.percent_study_variation_upper).min(part.percent_study_variation);
+    part.percent_study_variation_upper =
+        complement(whole.percent_study_variation_lower).max(part.percent_study_variation);
+    let total = sources.sum("total", 0..=residual, &[&whole, &part]);
+
     let percents =
         [whole.percent_study_variation, whole.percent_study_variation_lower, whole.percent_study_variation_upper];
+    // A gauge with no variance gives infinity, which becomes the largest count.
     let [distinct_categories, distinct_categories_upper, distinct_categories_lower] =
-        percents.map(|percent| (1.41 * ((100.0 / percent).powi(2) - 1.0).max(0.0).sqrt()).clamp(1.0, 1e15) as u64);
+        percents.map(|percent| (1.41 * complement(percent) / percent).max(1.0) as u64);
     let mut conclusion = conclude("the study variation", percents, level);
     if let Some(tolerance) = study.tolerance {
         let percents = [whole.variance, whole.lower, whole.upper].map(|variance| 600.0 * variance.sqrt() / tolerance);
         conclusion = format!("{conclusion} {}", conclude("the tolerance", percents, level));
     }
     Ok(Gauge {
-        sources: vec![
-            source("repeatability", residual..=residual),
-            source("reproducibility", 1..=residual - 1),
-            whole,
-            source("part", 0..=0),
-            source("total", 0..=residual),
-        ],
+        design: design.name(),
+        sources: [repeatability].into_iter().chain(reproducibility).chain([whole, part, total]).collect(),
         distinct_categories,
         distinct_categories_lower,
         distinct_categories_upper,

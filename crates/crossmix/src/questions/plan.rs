@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::facets::Facets;
 use super::forecast;
+use super::reliability::Shared;
 use crate::names::find_name;
 use crate::numeric::dot;
 use crate::results::ordered_map;
@@ -118,7 +119,8 @@ impl Model {
         let (variances, results) = (&self.stored.variances, self.results());
         match (request.reliability, &request.object, request.width, &request.parameter) {
             (Some(target), Some(object), None, None) if target > 0.0 && target < 1.0 => {
-                let (object, agreement) = (self.groups.term_named(object)?, !request.consistency);
+                let object = self.groups.term_named(object)?;
+                let agreement = !request.consistency && self.shared_differences(facets, object) != Shared::Fixed;
                 // The number of objects does not change their reliability, so it stays as it was.
                 facets.spans[object]
                     .iter()

@@ -66,7 +66,7 @@ pub struct ReliabilityCoefficient {
 
 fn other_names(agreement: bool, averaged: bool, one_way: bool) -> &'static [&'static str] {
     match (one_way, agreement, averaged) {
-        (true, _, false) => &["ICC(1,1)"],
+        (true, _, false) => &["ICC(1,1)", "ICC(1)"],
         (true, _, true) => &["ICC(1,k)", "heritability"],
         (false, true, false) => &["ICC(A,1)", "ICC(2,1)"],
         (false, true, true) => &["ICC(A,k)", "ICC(2,k)", "Phi"],
@@ -75,7 +75,40 @@ fn other_names(agreement: bool, averaged: bool, one_way: bool) -> &'static [&'st
     }
 }
 
+/// Where the model puts the differences that all the objects share, such as those between raters.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Shared {
+    /// Nowhere: they are part of the noise.
+    None,
+    /// In fixed terms, which leave no variance by which agreement could differ from consistency.
+    Fixed,
+    Random,
+}
+
+/// Raises the ends of a coefficient to those of one that has more error in it.
+fn keep_in_order(coefficients: &mut [ReliabilityCoefficient], lesser: usize, greater: usize) {
+    let (lower, upper) = (coefficients[lesser].lower, coefficients[lesser].upper);
+    let greater = &mut coefficients[greater];
+    (greater.lower, greater.upper) = (greater.lower.max(lower), greater.upper.max(upper));
+}
+
 impl Model {
+    pub(super) fn shared_differences(&self, facets: &Facets, object: usize) -> Shared {
+        let own = &facets.spans[object];
+        let is_own = |name: &String| {
+            let term = self.groups.terms.iter().position(|term| term.name == *name);
+            term.is_some_and(|term| facets.spans[term].iter().all(|facet| own.contains(facet)))
+        };
+        let ones = vec![1.0; facets.names.len()];
+        match () {
+            () if facets.signal_and_error(object, &ones, true) != facets.signal_and_error(object, &ones, false) => {
+                Shared::Random
+            }
+            () if self.results().fixed.iter().filter_map(|c| c.varies_with.as_ref()).all(is_own) => Shared::None,
+            () => Shared::Fixed,
+        }
+    }
+
     /// The kind of intervals that the mean squares give.
     pub(super) fn pivot_intervals(&self) -> Intervals {
         match self.results().intervals {
@@ -112,23 +145,30 @@ impl Model {
         let (stored, level) = (&*self.stored, self.results().level);
         let pivots = Pivots::new(&stored.mean_squares, level);
         let single = vec![1.0; facets.names.len()];
-        let mut coefficients = Vec::new();
+        let (differences, mut coefficients) =
+            (self.shared_differences(&facets, object), Vec::<ReliabilityCoefficient>::new());
+        let kinds = &[("agreement", true), ("consistency", false)][usize::from(differences == Shared::Fixed)..];
         for (sizes, averaged) in [(&single, false)].into_iter().chain(scenarios.iter().map(|sizes| (sizes, true))) {
-            for (name, agreement) in [("agreement", true), ("consistency", false)] {
+            for (kind, &(name, agreement)) in kinds.iter().enumerate() {
                 let (signal, error) = facets.signal_and_error(object, sizes, agreement);
                 let [estimate, lower, upper] = pivots.share(&stored.variances, &signal, &error);
-                let sizes = averaged_over.iter().map(|&facet| (facets.names[facet].to_owned(), sizes[facet])).collect();
-                let also_known_as =
-                    other_names(agreement, averaged, self.groups.terms.len() == 1 && stored.kept.len() <= 1);
                 coefficients.push(ReliabilityCoefficient {
                     name,
                     averaged,
                     estimate,
                     lower,
                     upper,
-                    sizes,
-                    also_known_as,
+                    sizes: averaged_over.iter().map(|&facet| (facets.names[facet].to_owned(), sizes[facet])).collect(),
+                    also_known_as: other_names(
+                        agreement,
+                        averaged,
+                        differences == Shared::None && self.groups.terms.len() == 1,
+                    ),
                 });
+                let last = coefficients.len() - 1;
+                // A mean has less error than one measurement, and consistency less than agreement.
+                keep_in_order(&mut coefficients, if averaged { kind } else { last }, last);
+                keep_in_order(&mut coefficients, last - kind, last);
             }
         }
         if let Some((signal, error)) = self.cullis_weights(object) {
@@ -144,13 +184,20 @@ impl Model {
                 also_known_as,
             });
         }
-        let (object, diagnostics) = (self.groups.terms[object].name.clone(), self.results().diagnostics.clone());
+        let (object, mut diagnostics) = (self.groups.terms[object].name.clone(), self.results().diagnostics.clone());
+        if differences == Shared::Fixed {
+            let message = format!(
+                "agreement is left out, because the fixed terms take up the differences that all levels of `{object}` share; \
+                 for agreement, make the raters or occasions a random term, as in (1|rater)"
+            );
+            diagnostics.push(Diagnostic::new("no_agreement", message));
+        }
         Ok(Reliability { object, intervals: self.pivot_intervals(), level, coefficients, diagnostics })
     }
 
     /// One less the mean prediction variance of a difference over `2R` is `R·tr M/(N − 1)`, since `M = Z'PZ` takes
     /// constants to zero. That is `R/(R + error)`. For the interval, the error is shared among the other variances
-    /// in proportion to their effect on `tr M`. `None` when the fixed part has no constant.
+    /// in proportion to their effect on `tr M`. `None` when the fixed part has no constant, or the data no noise.
     fn cullis_weights(&self, object: usize) -> Option<(Vec<f64>, Vec<f64>)> {
         let stored = &*self.stored;
         let mut error = stored.information.row(object).to_vec();
@@ -159,6 +206,7 @@ impl Model {
         let scale = total / crate::numeric::dot(&error, &stored.variances);
         error.iter_mut().for_each(|weight| *weight *= scale);
         let signal = (0..error.len()).map(|k| f64::from(k == object)).collect();
-        (stored.design.has_constant() && scale.is_finite()).then_some((signal, error))
+        (stored.design.has_constant() && scale.is_finite() && stored.variances.last() > Some(&0.0))
+            .then_some((signal, error))
     }
 }

@@ -48,7 +48,8 @@ impl Fit {
             Topic::Reliability(reliability) => (format!("Reliability of {response}"), &reliability.diagnostics),
             Topic::Gauge(gauge) => (format!("Gauge study of {response}"), &gauge.diagnostics),
         };
-        let about = format!(". {}; {} {}.", results.data_line(), results.method, results.criteria_line());
+        let criteria = if self.is_exact() { "in the limit of no noise".to_owned() } else { results.criteria_line() };
+        let about = format!(". {}; {} {criteria}.", results.data_line(), results.method);
         let note = |d: &crate::Diagnostic| {
             let mut letters = d.message.chars();
             let sentence = format!("{}{}.", letters.next().unwrap_or(' ').to_uppercase(), letters.as_str());
@@ -70,9 +71,15 @@ impl Fit {
             element("ul", &[], diagnostics.iter().map(note)),
             self.topic_section(topic, &sample),
             self.estimates_section(&shares),
-            effects_section(&model)?,
-            self.checks_section(scores, &sample),
-            self.influence_section(source)?,
+            // With no residuals there is nothing to check, and no doubt in an effect.
+            match self.is_exact() {
+                true => Html::default(),
+                false => {
+                    [effects_section(&model)?, self.checks_section(scores, &sample), self.influence_section(source)?]
+                        .into_iter()
+                        .collect()
+                }
+            },
             section(
                 "Methods",
                 [tagged("p", paragraph), classed("ul", "references", references.into_iter().map(|r| tagged("li", r)))],
@@ -106,7 +113,7 @@ impl Fit {
                     .iter()
                     .take(2)
                     .map(|by| figures::measurements(groups, by, sample, &means, &problem.design.response_label));
-                section("Gauge R&R", [table(&gauge.grid()), side_by_side(plots)])
+                section(gauge.title(), [table(&gauge.grid()), side_by_side(plots)])
             }
         }
     }

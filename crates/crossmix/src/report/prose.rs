@@ -3,7 +3,7 @@
 use super::Topic;
 use super::figures::Ranged;
 use crate::text::{count, percent, resolved, significant, sizes};
-use crate::{Coefficient, Intervals, Method, Reliability, Results};
+use crate::{Coefficient, Gauge, Intervals, Method, Reliability, Results};
 
 pub(super) fn answer(topic: Topic, results: &Results, response: &str, shares: &[Ranged]) -> Vec<String> {
     let mut sentences = Vec::new();
@@ -61,7 +61,7 @@ fn of_slopes(results: &Results) -> Option<String> {
 
 fn of_reliability(reliability: &Reliability) -> Vec<String> {
     let sentence = |averaged: bool| {
-        let c = reliability.coefficients.iter().find(|c| c.name == "agreement" && c.averaged == averaged)?;
+        let c = reliability.coefficients.iter().find(|c| c.averaged == averaged)?;
         let grade = |value: f64| {
             ["poor", "moderate", "good", "excellent"][[0.5, 0.75, 0.9].iter().filter(|&&bound| value >= bound).count()]
         };
@@ -77,7 +77,8 @@ fn of_reliability(reliability: &Reliability) -> Vec<String> {
         };
         let level = percent(reliability.level);
         Some(format!(
-            "{subject} has agreement {:.2} ({level} interval {:.2} to {:.2}), which is {}{range}.",
+            "{subject} has {} {:.2} ({level} interval {:.2} to {:.2}), which is {}{range}.",
+            c.name,
             c.estimate,
             c.lower,
             c.upper,
@@ -139,6 +140,14 @@ pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static 
         Topic::Reliability(_) => (
             " Agreement and consistency are as defined by McGraw and Wong (1996) and graded as by Koo and Li (2016); generalised heritability is that of Cullis, Smith and Coombes (2006).",
             &[MCGRAW, KOO, CULLIS],
+        ),
+        Topic::Gauge(Gauge { design: "nested", .. }) => (
+            " Parts are nested in operators. Repeatability is the residual variance, and reproducibility the operator variance. Study variation is six standard deviations.",
+            &[],
+        ),
+        Topic::Gauge(Gauge { design: "repeatability", .. }) => (
+            " Repeatability is the residual variance; with one operator, reproducibility is not measured. Study variation is six standard deviations.",
+            &[],
         ),
         Topic::Gauge(_) => (
             " Repeatability is the residual variance, and reproducibility the sum of the operator and part-by-operator variances (Burdick, Borror and Montgomery 2005). Study variation is six standard deviations.",

@@ -163,12 +163,19 @@ impl Gauge {
         Grid::new(headings, self.sources.iter().map(row)).without_empty_columns()
     }
 
+    pub(crate) fn title(&self) -> &'static str {
+        match self.design {
+            "nested" => "Nested gauge R&R",
+            "repeatability" => "Gauge repeatability",
+            _ => "Gauge R&R",
+        }
+    }
+
     pub(crate) fn categories_line(&self) -> String {
-        let (lower, upper) = (self.distinct_categories_lower, self.distinct_categories_upper);
-        format!(
-            "Distinct categories: {} (interval {lower} to {upper}); 5 or more are wanted.",
-            self.distinct_categories
-        )
+        let [estimate, lower, upper] =
+            [self.distinct_categories, self.distinct_categories_lower, self.distinct_categories_upper]
+                .map(|count| if count == u64::MAX { "unbounded".to_owned() } else { count.to_string() });
+        format!("Distinct categories: {estimate} (interval {lower} to {upper}); 5 or more are wanted.")
     }
 }
 
@@ -176,7 +183,8 @@ impl fmt::Display for Gauge {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(
             f,
-            "Gauge R&R from {} ({} {} intervals):",
+            "{} from {} ({} {} intervals):",
+            self.title(),
             self.fit.results().data_line(),
             percent(self.level),
             self.intervals

@@ -4,6 +4,7 @@ mod asymptotic;
 mod data;
 mod dense;
 mod exactness;
+mod gauges;
 mod influence;
 mod intervals;
 mod invariance;

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::sync::{Mutex, PoisonError};
 
-use crossmix::internal::{Settings, Value, from_json, on_threads, write_file};
+use crossmix::internal::{Settings, Value, fit_or_limit, from_json, on_threads, write_file};
 use crossmix::{Formula, Model, Options, Result, Table, Topic, Watch, fail};
 use serde::{Deserialize, Serialize};
 
@@ -89,11 +89,12 @@ fn with_rows(command: &str, texts: &[&str], table: &Table, options: &Options) ->
             fit(described).and_then(|fit| Ok(answer(fit.results(), Some(fit.model()?.to_json()))))?
         }
         ("influence", [described, by]) => text(json(&fit(described)?.influence(table, by)?)),
-        ("report", [described, reliability @ ..]) => {
-            let fit = fit(described)?;
-            let reliability =
-                reliability.first().map(|request| fit.model()?.reliability(&from_json(request)?)).transpose()?;
-            text(fit.report(table, reliability.as_ref().map_or(Topic::Fit, Topic::Reliability))?)
+        ("report", [described]) => text(fit(described)?.report(table, Topic::Fit)?),
+        ("reliability" | "reliability report", [described, request]) => {
+            let fit = fit_or_limit(table, &formula(described)?, options)?;
+            let reliability = fit.model()?.reliability(&from_json(request)?)?;
+            let page = (command != "reliability").then(|| fit.report(table, Topic::Reliability(&reliability)));
+            answer(&reliability, page.transpose()?)
         }
         ("compare", all) => answer(
             &crossmix::compare(table, &all.iter().map(|d| formula(d)).collect::<Result<Vec<_>>>()?, options)?,
