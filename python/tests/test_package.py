@@ -118,6 +118,13 @@ def test_a_pickle_of_each_version_still_opens(frame, version):
     np.testing.assert_allclose(old.influence("a")["x"], new.influence("a")["x"], atol=1e-7)
 
 
+def test_a_version_one_pickle_keeps_the_model_that_its_types_then_gave():
+    fit, answers = pickle.loads((ROOT / "python/tests/typed-v1.pickle").read_bytes())
+    np.testing.assert_allclose(fit.predict(), answers["predicted"], rtol=1e-10)
+    np.testing.assert_allclose(fit.residuals(), answers["residuals"], atol=1e-10)
+    np.testing.assert_allclose(fit.influence("a")["fmid"], answers["influence"], atol=1e-8)
+
+
 def test_the_other_commands_equal_the_command_line(frame, tmp_path):
     smaller, gauge = "y ~ x + (1|a)", ROOT / "examples/gauge.csv"
     command("fit", DESIGN, FORMULA, "--save", tmp_path / "model.json")

@@ -29,6 +29,14 @@ for (version in 1:2) test_that(paste("a saved fit of version", version, "still w
   expect_equal(influence(old, "a"), influence(fit, "a"), tolerance = 1e-6)
 })
 
+test_that("a version-1 fit with contrasts, matrices and an offset answers as it did", {
+  saved <- readRDS(test_path("contrasts-v1.rds"))
+  expect_equal(predict(saved$fit, saved$data, interval = "prediction"), saved$answers$predicted, tolerance = 1e-10)
+  expect_equal(ranef(saved$fit), saved$answers$effects, tolerance = 1e-10)
+  expect_equal(fixef(update(saved$fit, data = saved$data)), saved$answers$fixed, tolerance = 1e-8)
+  expect_equal(logLik(saved$fit, REML = FALSE), logLik(update(saved$fit, data = saved$data, REML = FALSE)))
+})
+
 test_that("errors and diagnostics are conditions", {
   expect_error(crossmix(y ~ (x | a), data), "random slopes", class = "crossmix_formula_error")
   expect_error(crossmix(y ~ x, data), "no random term", class = "crossmix_error")

@@ -6,6 +6,7 @@ mod faults;
 mod files;
 mod interface;
 mod lme4;
+mod saved;
 mod sources;
 
 use std::io::Write;
