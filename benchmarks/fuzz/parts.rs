@@ -148,7 +148,7 @@ impl Source for Batches {
 
 pub fn batches(bytes: &[u8]) -> Result<()> {
     let (formula, batches) = draw(bytes)?;
-    let mut uses = ColumnUse::of_formulas(std::slice::from_ref(&formula));
+    let mut uses = Formula::uses(std::slice::from_ref(&formula));
     for batch in &batches {
         for wanted in uses.iter_mut().filter(|wanted| wanted.is_open()) {
             wanted.settle(arrow_column(batch, &wanted.name).holds(wanted)?)?;

@@ -6,7 +6,7 @@ mod worker;
 
 use std::ffi::OsString;
 
-use crossmix::internal::{ColumnUse, Settings, find_name, fit_or_limit, from_json, tidy};
+use crossmix::internal::{Settings, find_name, fit_or_limit, from_json, tidy};
 use crossmix::{Formula, GaugeStudy, Simulation, StudyRequest, Topic};
 use data::{Data, Reducer, labels, microseconds, settle};
 use pyo3::prelude::*;
@@ -21,7 +21,7 @@ fn parse(formulas: &[String]) -> PyResult<Vec<Formula>> {
 /// The columns that the formulas use, as JSON.
 #[pyfunction]
 fn uses(formulas: Vec<String>) -> PyResult<String> {
-    Ok(results::json(&ColumnUse::of_formulas(&parse(&formulas)?)))
+    Ok(results::json(&Formula::uses(&parse(&formulas)?)))
 }
 
 /// The number of threads, checked as the engine's other settings are.

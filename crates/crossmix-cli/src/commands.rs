@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use crossmix::internal::{ColumnUse, fit_or_limit, write_file};
+use crossmix::internal::{fit_or_limit, write_file};
 use crossmix::{
     Formula, GaugeStudy, Intervals, Method, Model, Options, PlanRequest, ReliabilityRequest, Result, Results,
 };
@@ -57,7 +57,7 @@ fn open(
     stream: bool,
     watch: &Watch,
 ) -> Result<Box<dyn Source + Send>> {
-    open_columns(path, &ColumnUse::of_formulas(formulas), &reading.options(watch), stream)
+    open_columns(path, &Formula::uses(formulas), &reading.options(watch), stream)
 }
 
 impl Keeping {

@@ -25,12 +25,12 @@ mod workbook;
 use std::path::Path;
 
 pub use base::ReadOptions;
-use crossmix::internal::{ColumnUse, PredictRequest};
+use crossmix::internal::PredictRequest;
 use crossmix::{Formula, Model, Result, Source, Table};
 
 /// Reads into memory the columns that the formulas use.
 pub fn read(path: impl AsRef<Path>, formulas: &[Formula], options: &ReadOptions) -> Result<Table<'static>> {
-    source::read_columns(path.as_ref(), &ColumnUse::of_formulas(formulas), options)
+    source::read_columns(path.as_ref(), &Formula::uses(formulas), options)
 }
 
 /// Reads into memory the columns that the model needs in order to predict.
@@ -40,7 +40,7 @@ pub fn read_new(path: impl AsRef<Path>, model: &Model, options: &ReadOptions) ->
 
 /// Opens data to be read a batch at a time, once for each pass, so that memory does not grow with the rows.
 pub fn stream(path: impl AsRef<Path>, formulas: &[Formula], options: &ReadOptions) -> Result<Box<dyn Source + Send>> {
-    Ok(Box::new(source::Stream::open(path.as_ref(), &ColumnUse::of_formulas(formulas), options)?))
+    Ok(Box::new(source::Stream::open(path.as_ref(), &Formula::uses(formulas), options)?))
 }
 
 /// What this project's command line and language packages need. It is not public interface, and may change.

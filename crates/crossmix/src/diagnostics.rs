@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use crate::names::quoted_list;
-use crate::table::{Dictionary, look_alikes};
 
 /// A named remark on the data or the fit.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,9 +55,9 @@ pub(crate) fn aliased(columns: &[String]) -> Diagnostic {
     Diagnostic::new("aliased", message)
 }
 
-pub(crate) fn labels_look_alike(column: &str, levels: &Dictionary) -> Option<Diagnostic> {
+pub(crate) fn labels_look_alike<'l>(column: &str, pairs: impl Iterator<Item = [&'l str; 2]>) -> Option<Diagnostic> {
     let shown: Vec<String> =
-        look_alikes(levels).take(5).map(|[a, b]| format!("{} and {}", quoted_list([a]), quoted_list([b]))).collect();
+        pairs.take(5).map(|[a, b]| format!("{} and {}", quoted_list([a]), quoted_list([b]))).collect();
     let message = format!(
         "`{column}` has labels that differ only by case or in the way they are written, which are kept apart: {}",
         shown.join("; ")

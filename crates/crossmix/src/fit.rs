@@ -4,10 +4,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::engine::Information;
-use crate::engine::strata::Layout;
 use crate::inference::{Evidence, tabulate};
 use crate::options::check_level;
-use crate::problem::{Imprint, Problem};
+use crate::problem::{Imprint, Layout, Problem};
 use crate::solution::Solution;
 use crate::source::Passes;
 use crate::{ErrorKind, Formula, Intervals, Options, Result, Results, Source, fail};
@@ -56,16 +55,15 @@ fn fit_with_noise(source: &dyn Source, formula: &Formula, options: &Options, tok
         passes.require_second(&format!("{} intervals need", options.intervals), ", or ask for normal intervals")?;
     }
     let problem = Problem::with_noise(formula, &passes, token_noise)?;
-    let layout = Layout::find(&problem.groups);
-    check_intervals(options.intervals, layout.as_ref())?;
+    check_intervals(options.intervals, problem.layout.as_ref())?;
     let levels = problem.groups.variance_levels();
     let mut maximised = Instant::now();
-    let solution = Solution::new(problem, layout, options.method, passes.watch, |engine, point| {
+    let solution = Solution::new(problem, options.method, passes.watch, |engine, point| {
         maximised = Instant::now();
         passes.watch.report("intervals", 0.0)?;
         Information::at(engine, point, &levels).map(Some)
     })?;
-    let evidence = Arc::new(Evidence::gather(formula.text.clone(), solution, &passes)?);
+    let evidence = Arc::new(Evidence::gather(solution, &passes)?);
     let results = Arc::new(tabulate(&evidence, options)?);
     Ok(Fit { evidence, options: options.clone(), results, inference_time: maximised.elapsed() })
 }
@@ -90,7 +88,7 @@ impl Fit {
     /// The same estimates with other intervals.
     pub fn with_intervals(&self, intervals: Intervals, level: f64) -> Result<Self> {
         check_level(level)?;
-        check_intervals(intervals, self.evidence.solution.layout.as_ref())?;
+        check_intervals(intervals, self.evidence.solution.problem.layout.as_ref())?;
         let options = Options { intervals, level, ..self.options.clone() };
         Ok(Self { results: Arc::new(tabulate(&self.evidence, &options)?), options, ..self.clone() })
     }

@@ -22,6 +22,7 @@
 mod bindings;
 mod design;
 mod diagnostics;
+mod digits;
 mod engine;
 mod error;
 mod fit;
@@ -32,6 +33,7 @@ mod model;
 mod names;
 mod numeric;
 mod options;
+mod ordered_map;
 mod output;
 mod problem;
 mod questions;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Diagnostic, Intervals, Method};
+use crate::{Diagnostic, Intervals, Method, ordered_map};
 
 /// Estimates, intervals, tests and diagnostics. `Display` gives the terminal summary.
 /// What is undefined is `None`, with a diagnostic that says why.
@@ -138,37 +138,5 @@ impl Results {
     /// The variance of this random term, or of `Residual`.
     pub fn variance(&self, group: &str) -> Option<&Variance> {
         self.random.iter().find(|variance| variance.group == group)
-    }
-}
-
-/// Named values as a JSON object that keeps their order.
-pub(crate) mod ordered_map {
-    use std::marker::PhantomData;
-
-    use serde::de::{MapAccess, Visitor};
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-    pub fn serialize<S: Serializer, V: Serialize>(pairs: &[(String, V)], serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(pairs.iter().map(|(name, value)| (name, value)))
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>, V: Deserialize<'de>>(
-        deserializer: D,
-    ) -> Result<Vec<(String, V)>, D::Error> {
-        deserializer.deserialize_map(Pairs(PhantomData))
-    }
-
-    struct Pairs<V>(PhantomData<V>);
-
-    impl<'de, V: Deserialize<'de>> Visitor<'de> for Pairs<V> {
-        type Value = Vec<(String, V)>;
-
-        fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-            f.write_str("names with a number each")
-        }
-
-        fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-            std::iter::from_fn(|| map.next_entry().transpose()).collect()
-        }
     }
 }

@@ -3,18 +3,15 @@
 use std::borrow::Cow;
 
 use crate::engine::blocked::{Blocked, LevelScores, Products, Structure, System};
-use crate::engine::strata::Layout;
-use crate::engine::{Engine, Information, Optimum, Point, maximise};
+use crate::engine::{Engine, Information, Optimum, Point, maximise, too_extreme};
 use crate::problem::Problem;
-use crate::{Diagnostic, Error, ErrorKind, Method, Result, Watch, diagnostics, engine, fail};
+use crate::{Diagnostic, Method, Result, Watch, diagnostics, engine, fail};
 
 /// In an exact fit, a variance below this multiple of the token noise is that noise, or rounding.
 const NOT_NOISE: f64 = 10.0;
 
 pub(crate) struct Solution {
     pub problem: Problem,
-    /// Present when the data are balanced in the paper's sense.
-    pub layout: Option<Layout>,
     pub method: Method,
     pub optimum: Optimum,
 }
@@ -23,13 +20,12 @@ impl Solution {
     /// Maximises. `inform` may use the engine to find the information at the maximum.
     pub fn new(
         problem: Problem,
-        layout: Option<Layout>,
         method: Method,
         watch: &Watch,
         inform: impl FnOnce(&dyn Engine, &Point) -> Result<Option<Information>>,
     ) -> Result<Self> {
         watch.report("fitting", 0.0)?;
-        let engine = engine::choose(&problem, layout.as_ref(), watch)?;
+        let engine = engine::choose(&problem, watch)?;
         let mut optimum = maximise(&*engine, &problem.groups, &method.into())?;
         if optimum.point.residual_variance() < 1e-24 {
             fail!(
@@ -42,7 +38,7 @@ impl Solution {
         optimum.finish(&problem.groups, method, None, information.as_ref());
         optimum.point.expected = information;
         drop(engine);
-        Ok(Self { problem, layout, method, optimum })
+        Ok(Self { problem, method, optimum })
     }
 
     pub fn point(&self) -> &Point {
@@ -121,11 +117,4 @@ impl Solution {
         let system = System::new(&structure, &self.problem.groups.counts, &self.point().variances, watch)?;
         Ok(system.ok_or_else(too_extreme)?.solve(&self.problem.means))
     }
-}
-
-pub(crate) fn too_extreme() -> Error {
-    Error::new(
-        ErrorKind::Model,
-        "the variances differ by too many orders of magnitude to compute with; make the largest term fixed",
-    )
 }

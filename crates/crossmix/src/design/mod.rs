@@ -2,7 +2,6 @@
 
 mod hypotheses;
 mod rows;
-mod settle;
 
 use std::borrow::Cow;
 
@@ -12,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::formula::{Contrasts, Expression};
 use crate::names::{clip, quoted_list};
 use crate::table::{ColumnUse, Dictionary, MISSING, add_use, match_levels};
-use crate::{Result, fail};
+use crate::{Result, fail, limits};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Design {
@@ -108,6 +107,22 @@ impl Design {
         self.terms.iter().fold(1, |width, term| width.saturating_add(self.term_width(term)))
     }
 
+    pub fn check_width(&self) -> Result<()> {
+        let widest = self.terms.iter().max_by_key(|term| self.term_width(term));
+        if let Some(term) = widest.filter(|_| self.width() > limits::MODEL_COLUMNS) {
+            fail!(
+                Limit,
+                "the fixed part has {} model columns, {} of them from `{}`, and the limit is {}; \
+                 make a factor with so many levels a random term, as in (1|group)",
+                self.width(),
+                self.term_width(term),
+                term.label,
+                limits::MODEL_COLUMNS
+            );
+        }
+        Ok(())
+    }
+
     pub fn column_names(&self, term: &FixedTerm) -> Vec<String> {
         let names = |&part: &Part| match &self.variables[part.variable] {
             Coded::Numbers(columns) => columns.iter().map(|(name, _)| name.clone()).collect(),
@@ -132,11 +147,11 @@ impl Design {
     pub fn fixed_uses(&self) -> Vec<ColumnUse> {
         let mut all = Vec::new();
         let of_variable = |variable: &Coded| match variable {
-            Coded::Numbers(columns) => columns.iter().flat_map(|(_, e)| ColumnUse::of_expression(e)).collect(),
+            Coded::Numbers(columns) => columns.iter().flat_map(|(_, e)| e.uses()).collect(),
             Coded::Factor(factor) => vec![ColumnUse::of_labels(&factor.column)],
-            Coded::Decomposed(_, of) => ColumnUse::of_expression(of),
+            Coded::Decomposed(_, of) => of.uses(),
         };
-        let offsets = self.offsets.iter().flat_map(ColumnUse::of_expression);
+        let offsets = self.offsets.iter().flat_map(Expression::uses);
         self.variables.iter().flat_map(of_variable).chain(offsets).for_each(|new| add_use(&mut all, new));
         all
     }

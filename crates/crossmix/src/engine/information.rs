@@ -1,6 +1,7 @@
 //! The expected information of the variances.
 
-use super::{AFFORDABLE, Engine, Point};
+use super::interface::{AFFORDABLE, Engine};
+use super::point::Point;
 use crate::numeric::{Matrix, dot};
 use crate::{Method, Result};
 

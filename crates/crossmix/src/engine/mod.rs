@@ -2,46 +2,23 @@
 
 pub(crate) mod blocked;
 mod information;
+mod interface;
 mod optimiser;
 mod point;
 mod step;
-pub(crate) mod strata;
+mod strata;
 
 pub(crate) use information::Information;
+pub(crate) use interface::{Engine, too_extreme};
 pub(crate) use optimiser::{Optimum, climb, maximise};
 pub(crate) use point::{Criterion, Point};
 
 use crate::problem::Problem;
 use crate::{Result, Watch};
 
-/// Up to this effort, a few more evaluations take less than a second.
-const AFFORDABLE: f64 = 1e7;
-
-pub(crate) trait Engine: Sync {
-    /// The criterion at these variances, or `None` where rounding defeats the factorisation.
-    fn evaluate(&self, variances: &[f64], criterion: &Criterion) -> Result<Option<Point>>;
-
-    /// Moment estimates to start from.
-    fn start(&self) -> Vec<f64>;
-
-    /// Roughly the nanoseconds that an evaluation takes, from the problem's size alone.
-    fn effort(&self) -> f64;
-
-    /// Whether an evaluation is so quick that more of them cost nothing that a user would notice.
-    fn is_quick(&self) -> bool {
-        self.effort() < 6e5
-    }
-
-    fn watch(&self) -> &Watch;
-}
-
 /// The engine that suits the data.
-pub(crate) fn choose<'p>(
-    problem: &'p Problem,
-    layout: Option<&strata::Layout>,
-    watch: &'p Watch,
-) -> Result<Box<dyn Engine + 'p>> {
-    Ok(match layout {
+pub(crate) fn choose<'p>(problem: &'p Problem, watch: &'p Watch) -> Result<Box<dyn Engine + 'p>> {
+    Ok(match &problem.layout {
         Some(layout) => Box::new(strata::Strata::new(problem, layout, watch)),
         None => Box::new(blocked::Blocked::new(problem, watch)?),
     })
@@ -49,7 +26,6 @@ pub(crate) fn choose<'p>(
 
 #[cfg(test)]
 mod tests {
-    use super::strata::Layout;
     use crate::problem::Problem;
     use crate::solution::Solution;
     use crate::source::Passes;
@@ -66,11 +42,10 @@ mod tests {
                 .unwrap();
             let (formula, watch) = (Formula::parse(formulas[seed % 4]).unwrap(), Watch::default());
             let [strata, blocked] = [true, false].map(|balanced| {
-                let problem = Problem::new(&formula, &Passes { source: &table, watch: &watch }).unwrap();
-                let layout = Some(Layout::find(&problem.groups).unwrap()).filter(|_| balanced);
+                let mut problem = Problem::new(&formula, &Passes { source: &table, watch: &watch }).unwrap();
+                problem.layout = Some(problem.layout.unwrap()).filter(|_| balanced);
                 let solution =
-                    Solution::new(problem, layout, [Method::Reml, Method::Ml][seed / 12 % 2], &watch, |_, _| Ok(None))
-                        .unwrap();
+                    Solution::new(problem, [Method::Reml, Method::Ml][seed / 12 % 2], &watch, |_, _| Ok(None)).unwrap();
                 [vec![solution.criteria()[0]], solution.variances(), solution.coefficients()].concat()
             });
             assert!(

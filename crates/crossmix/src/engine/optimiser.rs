@@ -1,10 +1,10 @@
 //! The one optimiser: scoring steps from afar, Newton steps near the top, and an active set for variances at zero.
 
+use super::interface::{AFFORDABLE, Engine, too_extreme};
 use super::step::bounded_step;
-use super::{AFFORDABLE, Criterion, Engine, Information, Point};
+use super::{Criterion, Information, Point};
 use crate::numeric::{Matrix, add_scaled, dot};
 use crate::problem::Groups;
-use crate::solution::too_extreme;
 use crate::{Method, Result, fail};
 
 const MOST_ITERATIONS: usize = 200;

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+use crate::table::ColumnUse;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Expression {
@@ -109,6 +111,13 @@ impl Expression {
                 more.iter().for_each(|(_, operand)| operand.columns(names));
             }
         }
+    }
+
+    /// The columns that are read, as numbers.
+    pub fn uses(&self) -> Vec<ColumnUse> {
+        let mut names = Vec::new();
+        self.columns(&mut names);
+        names.into_iter().map(ColumnUse::of_numbers).collect()
     }
 
     /// The values on `rows` rows. An undefined value anywhere inside makes the result undefined too.

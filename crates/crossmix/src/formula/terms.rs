@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use super::expression::Expression;
+use super::parts::Formula;
 use super::syntax::{Kind, Node, point_at};
 use super::variables::{expression, grouping_column, variable};
-use super::{Formula, VariableKind};
 use crate::{Result, fail, limits};
 
 /// Terms, each a list of variables by index.
@@ -171,23 +171,6 @@ impl Reader<'_> {
             self.formula.random.push(term);
             if self.formula.random.len() > limits::RANDOM_TERMS {
                 fail!(Limit, "the formula has more than {} random terms; leave some out", limits::RANDOM_TERMS);
-            }
-        }
-        Ok(())
-    }
-}
-
-impl Formula {
-    pub(super) fn check(&mut self) -> Result<()> {
-        // R lists an interaction's variables in the order of their first appearance.
-        self.terms.iter_mut().for_each(|term| term.sort_unstable());
-        for term in self.terms.iter().filter(|term| term.len() > 1) {
-            if term.iter().any(|&v| matches!(self.variables[v].kind, VariableKind::Decomposed { .. })) {
-                fail!(
-                    Formula,
-                    "`{}`: decompose() cannot be part of an interaction; add it on its own",
-                    self.term_label(term)
-                );
             }
         }
         Ok(())

@@ -1,8 +1,8 @@
 //! The meaning of one variable in a formula: a column, a factor, or a function of columns.
 
 use super::expression::{Expression, Function, Operator};
+use super::parts::{Variable, VariableKind};
 use super::syntax::{Kind, Node, point_at};
-use super::{Variable, VariableKind};
 use crate::names::nearest;
 use crate::{Result, limits};
 

@@ -1,8 +1,8 @@
 //! The paper's inference: the covariance `K^(−1/2) F̂ K^(−1/2)` of Theorem 1 and its corollary.
 
 use super::{Evidence, Inferred, Uncertainty};
-use crate::engine::strata::Layout;
 use crate::numeric::{Matrix, OrderedCholesky, normal_quantile};
+use crate::problem::Layout;
 use crate::{Diagnostic, diagnostics};
 
 /// One of the paper's four levels of parameters: a variance, and the slopes that are estimated at its rate.
@@ -32,7 +32,7 @@ pub(super) fn levels(evidence: &Evidence, layout: &Layout) -> Vec<Level> {
             .map(|name| groups.terms.iter().position(|t| t.name == *name).unwrap_or(residual))
     };
     let owners = [Some(residual), layout.cell.or(Some(residual)), layout.row, layout.column];
-    let (strata, counts, variances) = (layout.strata(problem), groups.variance_levels(), solution.variances());
+    let (strata, counts, variances) = (problem.strata(layout), groups.variance_levels(), solution.variances());
     let level = |k: usize| {
         let slopes: Vec<usize> = (0..p).filter(|&j| level_of(j) == Some(k)).collect();
         let mut products = Matrix::zeros(p, p);

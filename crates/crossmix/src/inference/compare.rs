@@ -4,12 +4,10 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use crate::engine::strata::Layout;
 use crate::numeric::chi_squared_tail;
 use crate::problem::Problem;
 use crate::solution::Solution;
 use crate::source::Passes;
-use crate::table::ColumnUse;
 use crate::{Diagnostic, Formula, Method, Options, Result, Source, fail};
 
 /// Models side by side, from the fewest parameters to the most. `Display` gives the terminal table.
@@ -85,13 +83,12 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
             "the fixed parts differ, so the models were fitted by ML, not REML".into(),
         ));
     }
-    let also_complete: Vec<String> = ColumnUse::of_formulas(formulas).into_iter().map(|used| used.name).collect();
+    let also_complete: Vec<String> = Formula::uses(formulas).into_iter().map(|used| used.name).collect();
     let (mut fitted, mut observations) = (Vec::new(), 0);
     for formula in formulas {
         let formula = Formula { also_complete: also_complete.clone(), ..formula.clone() };
         let problem = Problem::new(&formula, &passes)?;
-        let layout = Layout::find(&problem.groups);
-        let solution = Solution::new(problem, layout, method, passes.watch, |_, _| Ok(None))?;
+        let solution = Solution::new(problem, method, passes.watch, |_, _| Ok(None))?;
         for note in solution.notes() {
             if !diagnostics
                 .iter()

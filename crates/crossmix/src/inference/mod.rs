@@ -32,7 +32,6 @@ use crate::{Intervals, Method, Result, fail};
 
 /// All that any kind of interval needs, so that none of them goes back to the rows.
 pub(crate) struct Evidence {
-    pub formula: String,
     pub solution: Solution,
     /// In working units.
     pub information: Information,
@@ -43,7 +42,7 @@ pub(crate) struct Evidence {
 }
 
 impl Evidence {
-    pub fn gather(formula: String, mut solution: Solution, passes: &Passes) -> Result<Self> {
+    pub fn gather(mut solution: Solution, passes: &Passes) -> Result<Self> {
         let information = solution.optimum.point.expected.take().expect("a fit asks for the information");
         let (point, groups) = (solution.point(), &solution.problem.groups);
         let squares = MeanSquares::new(
@@ -66,7 +65,7 @@ impl Evidence {
             .zip(&squares.df)
             .map(|(shape, df)| shape.as_ref().map(|s| s.heaviness(*df)).unwrap_or_default())
             .collect();
-        Ok(Self { formula, solution, information, shapes, squares })
+        Ok(Self { solution, information, shapes, squares })
     }
 
     pub fn squares(&self, intervals: Intervals) -> MeanSquares {

@@ -12,7 +12,7 @@ use crate::{Method, Options, Result, diagnostics};
 /// Replaces the intervals in `inferred`. Its standard errors set the first steps of the search.
 pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Options) -> Result<Inferred> {
     let (problem, quiet) = (&solution.problem, options.watch.quiet());
-    let engine = engine::choose(problem, solution.layout.as_ref(), &quiet)?;
+    let engine = engine::choose(problem, &quiet)?;
     let mut top = maximise(&*engine, &problem.groups, &Method::Ml.into())?;
     top.finish(&problem.groups, Method::Ml, None, None);
     let top = top.point;

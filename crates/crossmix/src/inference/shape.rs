@@ -4,7 +4,7 @@ use super::tails::{Heaviness, Tails};
 use crate::Result;
 use crate::engine::Point;
 use crate::engine::blocked::LevelScores;
-use crate::engine::strata::Layout;
+use crate::problem::Layout;
 use crate::solution::Solution;
 use crate::source::{Passes, PowerSums};
 
@@ -68,7 +68,7 @@ impl Shape {
 }
 
 pub(super) fn of_each_variance(solution: &Solution, passes: &Passes) -> Result<Vec<Option<Shape>>> {
-    let (terms, rows) = match &solution.layout {
+    let (terms, rows) = match &solution.problem.layout {
         Some(layout) => of_strata(solution, layout),
         None => of_scores(solution, passes)?,
     };

@@ -11,7 +11,7 @@ const ENOUGH_LEVELS: usize = 10;
 pub(crate) fn tabulate(evidence: &Evidence, options: &Options) -> Result<Results> {
     let (solution, problem) = (&evidence.solution, &evidence.solution.problem);
     let (groups, p, sampling) = (&*problem.groups, problem.coefficients(), Sampling::new(evidence));
-    let inferred = match (options.intervals, &solution.layout) {
+    let inferred = match (options.intervals, &problem.layout) {
         (Intervals::Asymptotic, Some(layout)) => asymptotic::infer(evidence, layout, options.level),
         (Intervals::Profile, _) => profile::infer(solution, small_sample(evidence, &sampling, options), options)?,
         _ => small_sample(evidence, &sampling, options),
@@ -58,14 +58,14 @@ pub(crate) fn tabulate(evidence: &Evidence, options: &Options) -> Result<Results
     let defined = |row: Vec<f64>| row.into_iter().map(|value| value.is_finite().then_some(value + 0.0)).collect();
     let [log_likelihood, aic, bic] = solution.criteria();
     let mut results = Results {
-        formula: evidence.formula.clone(),
+        formula: problem.formula.clone(),
         method: solution.method,
         intervals: options.intervals,
         level: options.level,
         observations: groups.observations as u64,
         dropped: problem.dropped,
         missing: problem.missing.clone(),
-        balanced: solution.layout.is_some() || is_complete_grid(groups),
+        balanced: problem.layout.is_some() || is_complete_grid(groups),
         groups: groups.terms.iter().map(|term| (term.name.clone(), term.levels() as u64)).collect(),
         log_likelihood,
         aic,

@@ -1,8 +1,8 @@
 //! The objects of the paper's proofs: the estimating function ψ, and the matrices K, A and B.
 
 use super::asymptotic;
-use crate::engine::strata::Stratum;
 use crate::numeric::{Matrix, OrderedCholesky, add_scaled, dot};
+use crate::problem::Stratum;
 use crate::{Fit, Method, Result, fail};
 
 /// The paper's theory at a balanced fit. Parameters are ordered as in [`Covariance`](crate::Covariance).
@@ -25,7 +25,7 @@ impl Fit {
     pub fn theory(&self) -> Result<Theory> {
         let (solution, problem) = (&self.evidence.solution, &self.evidence.solution.problem);
         let interior = solution.point().variances.iter().all(|&variance| variance > 0.0);
-        let Some(layout) = solution.layout.as_ref().filter(|_| problem.design.intercept && interior) else {
+        let Some(layout) = problem.layout.as_ref().filter(|_| problem.design.intercept && interior) else {
             fail!(
                 Model,
                 "the paper's theory needs balanced data in one or two factors, an intercept, and no variance at zero"
@@ -69,7 +69,7 @@ impl Fit {
             (true, false) => 0.0,
             (false, _) => basis.scale * solution.point().residual[j],
         });
-        let strata = layout.strata(problem).map(|s| Stratum { products: to_users.sandwich(&s.products), ..s }).into();
+        let strata = problem.strata(layout).map(|s| Stratum { products: to_users.sandwich(&s.products), ..s }).into();
         Ok(Theory { a: normalised(&a), b: normalised(&b), k, strata, estimates: solution.coefficients() })
     }
 }

@@ -12,9 +12,9 @@ use crate::design::Design;
 use crate::engine::blocked::{Posterior, Structure, System};
 use crate::inference::{MeanSquares, Sampling};
 
+use crate::engine::too_extreme;
 use crate::numeric::Matrix;
 use crate::problem::{Groups, Imprint, ModelColumn, check_rows};
-use crate::solution::too_extreme;
 use crate::source::Passes;
 use crate::{Fit, Result, Results, Source, Watch, fail};
 

@@ -100,7 +100,7 @@ impl Model {
                 groups.extend(columns);
             }
         }
-        let mut uses = if request.residuals { ColumnUse::of_expression(&design.response) } else { Vec::new() };
+        let mut uses = if request.residuals { design.response.uses() } else { Vec::new() };
         let labels = groups.into_iter().map(|column| ColumnUse::of_labels(&design.groups[column]));
         design.fixed_uses().into_iter().chain(labels).for_each(|new| add_use(&mut uses, new));
         Ok(uses)

@@ -1,4 +1,4 @@
-//! A row-major matrix that can be saved; faer does its arithmetic.
+//! A row-major matrix; faer does its arithmetic.
 
 use std::ops::{Index, IndexMut};
 
@@ -26,8 +26,7 @@ impl TryFrom<Unchecked> for Matrix {
     type Error = &'static str;
 
     fn try_from(Unchecked { rows, columns, values }: Unchecked) -> Result<Self, Self::Error> {
-        let fits = rows.checked_mul(columns) == Some(values.len());
-        fits.then_some(Self { rows, columns, values }).ok_or("a matrix has the wrong number of values")
+        Self::from_values(rows, columns, values).ok_or("a matrix has the wrong number of values")
     }
 }
 
@@ -73,6 +72,11 @@ pub(crate) use with_fixed_width;
 impl Matrix {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         Self { rows, columns, values: vec![0.0; rows * columns] }
+    }
+
+    /// `None` unless there are `rows` times `columns` values.
+    pub fn from_values(rows: usize, columns: usize, values: Vec<f64>) -> Option<Self> {
+        (rows.checked_mul(columns) == Some(values.len())).then_some(Self { rows, columns, values })
     }
 
     /// No rows yet, and room for `rows` of them.

@@ -3,7 +3,7 @@
 
 use rayon::prelude::*;
 
-use super::Groups;
+use super::groups::Groups;
 use crate::numeric::{Matrix, OrderedCholesky, dot, with_fixed_width};
 
 /// A column is aliased when less than this share of its centred sum of squares is left after the earlier columns.

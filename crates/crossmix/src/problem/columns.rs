@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::Groups;
+use super::groups::Groups;
 use crate::design::Design;
 use crate::numeric::Matrix;
 

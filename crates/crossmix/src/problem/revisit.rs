@@ -2,21 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Imprint, Problem, check_rows};
+use super::imprint::{Imprint, check_rows};
+use super::working::{Problem, SummarisedColumns};
 use crate::Result;
 use crate::design::{Coded, Design};
 use crate::numeric::{Matrix, dot};
 use crate::source::{Passes, PowerSums, Residuals};
 use crate::table::{ColumnUse, add_use};
-
-/// The summary as it was taken, in the cells' final order.
-pub(super) struct SummarisedColumns {
-    pub origin: Vec<f64>,
-    pub means: Matrix,
-    pub within: Matrix,
-    /// Deviations within cells, times this, are those of the working columns.
-    pub to_working: Matrix,
-}
 
 impl Problem {
     /// Residuals for a later pass: the deviation within the cell of `combination` of the working columns, plus
@@ -61,7 +53,7 @@ impl Problem {
         design
             .fixed_uses()
             .into_iter()
-            .chain(ColumnUse::of_expression(&design.response))
+            .chain(design.response.uses())
             .chain(groups)
             .for_each(|new| add_use(&mut uses, new));
         passes.power_sums(&uses.into(), Residuals { design: Arc::new(design), ..residuals })

@@ -188,7 +188,7 @@ fn conclude(of: &str, [estimate, lower, upper]: [f64; 3], level: f64) -> String 
         0 => "The whole interval agrees.".to_owned(),
         _ => format!("The interval straddles {}, so this study cannot settle the verdict.", straddled.join(" and ")),
     };
-    let (level, verdict) = (crate::text::percent(level), verdict(estimate));
+    let (level, verdict) = (crate::digits::percent(level), verdict(estimate));
     format!(
         "The gauge takes {estimate:.1}% of {of} ({level} interval {lower:.1}% to {upper:.1}%), which is {verdict}. {doubt}"
     )

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use crate::fit::fit_or_limit;
 use crate::formula::quote_name;
-use crate::problem::Groups;
+use crate::problem::survey_cells;
 use crate::source::Passes;
 use crate::{Diagnostic, ErrorKind, Fit, Formula, Options, Result, Source, fail};
 
@@ -97,7 +97,7 @@ impl GaugeStudy {
             Err(error) if error.kind() == ErrorKind::Model && source.rereadable() => error,
             Err(error) => return Err(error),
         };
-        let groups = Groups::survey(&self.formula()?, &Passes { source, watch: &options.watch })?;
+        let groups = survey_cells(&self.formula()?, &Passes { source, watch: &options.watch })?;
         let (parts, cells) = (groups.cells.levels[0].len(), groups.cells.len());
         let (design, code, message) = match groups.cells.levels.get(1).map(|operators| operators.len()) {
             Some(2..) if stated == GaugeDesign::Crossed && parts < cells => (

@@ -7,7 +7,7 @@ use super::forecast;
 use super::reliability::Shared;
 use crate::names::find_name;
 use crate::numeric::dot;
-use crate::results::ordered_map;
+use crate::ordered_map;
 use crate::{Model, Result, Watch, fail};
 
 const OBSERVATION: &str = "observation";
@@ -96,7 +96,7 @@ impl Model {
         let Some((cost, sizes)) = search.run()? else {
             let reached = (goal.measure)(&search.ranges.iter().map(|range| range[1]).collect::<Vec<_>>());
             let best = reached.map_or("cannot tell the variances apart".to_owned(), |value| {
-                format!("gives {}", crate::text::number(value))
+                format!("gives {}", crate::digits::number(value))
             });
             fail!(
                 Model,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::facets::Facets;
 use crate::inference::Pivots;
-use crate::results::ordered_map;
+use crate::ordered_map;
 use crate::{Diagnostic, Intervals, Model, Result, fail};
 
 const MOST_SCENARIOS: usize = 1000;

@@ -2,10 +2,10 @@
 
 use super::chart::{Axis, Chart};
 use super::html::Html;
+use crate::digits::count;
 use crate::numeric::normal_quantile;
 use crate::problem::{Groups, Partition};
 use crate::source::Sample;
-use crate::text::count;
 
 /// The most levels that are named on an axis.
 pub(super) const NAMED: usize = 30;

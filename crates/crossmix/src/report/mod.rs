@@ -4,30 +4,21 @@ mod chart;
 mod figures;
 mod html;
 mod prose;
+mod topic;
 
 use figures::Ranged;
 use html::{Html, classed, element, table, tagged, text};
+pub use topic::Topic;
 
+use crate::digits::{percent, significant};
 use crate::inference::Pivots;
 use crate::source::{Passes, Sample};
-use crate::text::{Grid, percent, significant};
-use crate::{Fit, Gauge, Model, Reliability, Result, Source};
+use crate::text::Grid;
+use crate::{Fit, Model, Result, Source};
 
 /// The random terms that get figures of their own.
 const MOST_TERMS: usize = 12;
 const MOST_INFLUENTIAL: usize = 10;
-
-/// The question that a report opens with.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Topic<'a> {
-    /// Where the variation comes from, and what the coefficients are.
-    Fit,
-    /// How reliable the measurements are.
-    Reliability(&'a Reliability),
-    /// Whether the gauge is good enough.
-    Gauge(&'a Gauge),
-}
 
 fn section(heading: &str, parts: impl IntoIterator<Item = Html>) -> Html {
     element("section", &[], [tagged("h2", heading)].into_iter().chain(parts))

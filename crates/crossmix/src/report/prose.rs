@@ -1,8 +1,9 @@
 //! The report's sentences: the answer, and a methods paragraph with its references.
 
-use super::Topic;
 use super::figures::Ranged;
-use crate::text::{count, percent, resolved, significant, sizes};
+use super::topic::Topic;
+use crate::digits::{count, percent, resolved, significant};
+use crate::text::sizes;
 use crate::{Coefficient, Gauge, Intervals, Method, Reliability, Results};
 
 pub(super) fn answer(topic: Topic, results: &Results, response: &str, shares: &[Ranged]) -> Vec<String> {

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Answer, Pass, PowerSums, Residuals, Sample, SeenLevels, Source, Summarised, Task};
+use super::pass::{Answer, Pass, Source, Task};
+use super::residuals::{PowerSums, Residuals, Sample};
+use super::survey::{SeenLevels, Summarised};
 use crate::design::Design;
 use crate::formula::Expression;
 use crate::numeric::Matrix;
@@ -50,7 +52,7 @@ impl Passes<'_> {
     /// The count and the mean of an expression, over the rows on which it is present.
     pub fn mean(&self, label: &str, expression: Expression) -> Result<(f64, f64)> {
         self.require_second(&format!("`{label}` needs"), "")?;
-        match self.sums(&ColumnUse::of_expression(&expression).into(), Task::Total(label.to_owned(), expression))?[..] {
+        match self.sums(&expression.uses().into(), Task::Total(label.to_owned(), expression))?[..] {
             [0.0, _] => fail!(Data, "`{label}` is missing on every row; check its columns"),
             [count, sum] => Ok((count, sum / count)),
             _ => mismatch(),

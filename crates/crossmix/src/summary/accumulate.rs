@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use faer::MatRef;
 
+use super::cells::{CellSummary, PENDING_ROWS, make_room};
 use super::kernels::{self, Deviations, Run};
-use super::{CellSummary, Keys, PENDING_ROWS, make_room};
+use super::keys::Keys;
 use crate::Result;
 use crate::numeric::{Matrix, with_fixed_width};
 use crate::table::Dictionary;

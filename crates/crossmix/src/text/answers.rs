@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use super::{Grid, count, number, optional, p_value, percent, significant};
+use super::grid::Grid;
+use crate::digits::{count, number, optional, p_value, percent, significant};
 use crate::{
     ComparedModel, Comparison, Coverage, Gauge, GaugeSource, Plan, Reliability, ReliabilityCoefficient, Study,
 };

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use super::{Grid, count, number, optional, p_value, percent, resolved};
+use super::grid::Grid;
 use crate::Results;
+use crate::digits::{count, number, optional, p_value, percent, resolved};
 
 impl Results {
     pub(crate) fn variance_grid(&self) -> Grid {

@@ -2,93 +2,75 @@
 
 use std::sync::Arc;
 
-use super::{Coded, Design, Factor, FixedTerm, Part};
+use crate::design::{Coded, Design, Factor, FixedTerm, Part};
 use crate::formula::{Contrasts, Expression, Formula, Operator, VariableKind};
 use crate::names::{clip, quoted_list};
 use crate::source::{Passes, SeenLevels};
-use crate::table::{ColumnUse, Dictionary, add_use, days_in, finite_number};
-use crate::{Diagnostic, Result, diagnostics, fail, limits};
+use crate::table::{ColumnUse, Dictionary, add_use, days_in, finite_number, look_alikes};
+use crate::{Diagnostic, Result, diagnostics, fail};
 
 /// A text column with more number-like labels than this, and little else, is a damaged numeric column.
 const PLAUSIBLE_NUMERIC_LEVELS: usize = 20;
 
-impl Design {
-    /// The design, and the columns in which a row must be complete.
-    pub fn settle(formula: &Formula, passes: &Passes, notes: &mut Vec<Diagnostic>) -> Result<(Self, Arc<[ColumnUse]>)> {
-        let mut uses = ColumnUse::of_formulas(std::slice::from_ref(formula));
-        for name in &formula.also_complete {
-            add_use(&mut uses, ColumnUse::of_either(name));
+/// The design, and the columns in which a row must be complete.
+pub(super) fn settle(
+    formula: &Formula,
+    passes: &Passes,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<(Design, Arc<[ColumnUse]>)> {
+    let mut uses = Formula::uses(std::slice::from_ref(formula));
+    for name in &formula.also_complete {
+        add_use(&mut uses, ColumnUse::of_either(name));
+    }
+    let mut text_columns = Vec::new();
+    for wanted in &mut uses {
+        let numeric = passes.source.holds_numbers(&wanted.name)?;
+        if std::mem::take(&mut wanted.either) {
+            *(if numeric { &mut wanted.numbers } else { &mut wanted.labels }) = true;
+            text_columns.extend((!numeric).then(|| wanted.name.clone()));
         }
-        let mut text_columns = Vec::new();
-        for wanted in &mut uses {
-            let numeric = passes.source.holds_numbers(&wanted.name)?;
-            if std::mem::take(&mut wanted.either) {
-                *(if numeric { &mut wanted.numbers } else { &mut wanted.labels }) = true;
-                text_columns.extend((!numeric).then(|| wanted.name.clone()));
+    }
+    let uses: Arc<[ColumnUse]> = uses.into();
+    let factor_column = |kind: &VariableKind| match kind {
+        VariableKind::Column(name) if text_columns.contains(name) => Some(name.clone()),
+        VariableKind::Factor { column, .. } => Some(column.clone()),
+        _ => None,
+    };
+    let factors: Vec<String> = formula.variables.iter().filter_map(|v| factor_column(&v.kind)).collect();
+    let mut seen = passes.levels(&uses, factors)?.into_iter();
+
+    let mut variables = Vec::new();
+    for variable in &formula.variables {
+        let label = variable.label.clone();
+        variables.push(match (&variable.kind, factor_column(&variable.kind).and_then(|c| Some((c, seen.next()?)))) {
+            (kind, Some((column, seen))) => {
+                let contrasts = match kind {
+                    VariableKind::Factor { contrasts, .. } => contrasts.clone(),
+                    _ => check_is_text(&column, &seen, notes).map(|()| None)?,
+                };
+                let factor = settle_factor(label, column, &seen, contrasts)?;
+                notes.extend(diagnostics::labels_look_alike(&factor.column, look_alikes(&factor.levels)));
+                Coded::Factor(factor)
             }
-        }
-        let uses: Arc<[ColumnUse]> = uses.into();
-        let factor_column = |kind: &VariableKind| match kind {
-            VariableKind::Column(name) if text_columns.contains(name) => Some(name.clone()),
-            VariableKind::Factor { column, .. } => Some(column.clone()),
-            _ => None,
-        };
-        let factors: Vec<String> = formula.variables.iter().filter_map(|v| factor_column(&v.kind)).collect();
-        let mut seen = passes.levels(&uses, factors)?.into_iter();
-
-        let mut variables = Vec::new();
-        for variable in &formula.variables {
-            let label = variable.label.clone();
-            variables.push(
-                match (&variable.kind, factor_column(&variable.kind).and_then(|c| Some((c, seen.next()?)))) {
-                    (kind, Some((column, seen))) => {
-                        let contrasts = match kind {
-                            VariableKind::Factor { contrasts, .. } => contrasts.clone(),
-                            _ => check_is_text(&column, &seen, notes).map(|()| None)?,
-                        };
-                        let factor = settle_factor(label, column, &seen, contrasts)?;
-                        notes.extend(diagnostics::labels_look_alike(&factor.column, &factor.levels));
-                        Coded::Factor(factor)
-                    }
-                    (VariableKind::Decomposed { name, of }, _) => {
-                        Coded::Decomposed(name.clone(), settled(of, &label, passes)?)
-                    }
-                    (VariableKind::Numbers(columns), _) => Coded::Numbers(settle_columns(columns, &label, passes)?),
-                    (VariableKind::Column(column) | VariableKind::Factor { column, .. }, _) => {
-                        Coded::Numbers(vec![(label, Expression::Column(column.clone()))])
-                    }
-                },
-            );
-        }
-        let design = Self {
-            response_label: formula.response_label.clone(),
-            response: settled(&formula.response, &formula.response_label, passes)?,
-            offsets: formula.offsets.iter().map(|e| settled(e, "the offset", passes)).collect::<Result<_>>()?,
-            intercept: formula.intercept,
-            terms: coded_terms(formula, &variables),
-            variables,
-            groups: formula.groups.clone(),
-            random: formula.random.clone(),
-        };
-        design.check_width()?;
-        Ok((design, uses))
+            (VariableKind::Decomposed { name, of }, _) => Coded::Decomposed(name.clone(), settled(of, &label, passes)?),
+            (VariableKind::Numbers(columns), _) => Coded::Numbers(settle_columns(columns, &label, passes)?),
+            (VariableKind::Column(column) | VariableKind::Factor { column, .. }, _) => {
+                Coded::Numbers(vec![(label, Expression::Column(column.clone()))])
+            }
+        });
     }
-
-    pub fn check_width(&self) -> Result<()> {
-        let widest = self.terms.iter().max_by_key(|term| self.term_width(term));
-        if let Some(term) = widest.filter(|_| self.width() > limits::MODEL_COLUMNS) {
-            fail!(
-                Limit,
-                "the fixed part has {} model columns, {} of them from `{}`, and the limit is {}; \
-                 make a factor with so many levels a random term, as in (1|group)",
-                self.width(),
-                self.term_width(term),
-                term.label,
-                limits::MODEL_COLUMNS
-            );
-        }
-        Ok(())
-    }
+    let design = Design {
+        response_label: formula.response_label.clone(),
+        response: settled(&formula.response, &formula.response_label, passes)?,
+        offsets: formula.offsets.iter().map(|e| settled(e, "the offset", passes)).collect::<Result<_>>()?,
+        intercept: formula.intercept,
+        terms: coded_terms(formula, &variables),
+        variables,
+        groups: formula.groups.clone(),
+        random: formula.random.clone(),
+    };
+    design.check_width()?;
+    Ok((design, uses))
 }
 
 fn check_is_text(column: &str, seen: &SeenLevels, notes: &mut Vec<Diagnostic>) -> Result<()> {

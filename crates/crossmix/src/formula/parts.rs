@@ -1,0 +1,126 @@
+//! What a formula is made of.
+
+use serde::{Deserialize, Serialize};
+
+use super::expression::Expression;
+use crate::numeric::Matrix;
+use crate::table::{ColumnUse, add_use};
+use crate::{Result, fail};
+
+/// A model formula in lme4's syntax, such as `y ~ x + (1|a) + (1|b) + (1|a:b)`.
+#[derive(Clone, Debug)]
+pub struct Formula {
+    pub(crate) text: String,
+    pub(crate) response_label: String,
+    pub(crate) response: Expression,
+    pub(crate) offsets: Vec<Expression>,
+    pub(crate) intercept: bool,
+    pub(crate) variables: Vec<Variable>,
+    /// Fixed terms as lists of variables, main effects first.
+    pub(crate) terms: Vec<Vec<usize>>,
+    /// Grouping columns in the order they are first named.
+    pub(crate) groups: Vec<String>,
+    /// Random terms as lists of grouping columns.
+    pub(crate) random: Vec<Vec<usize>>,
+    /// Columns outside the model in which a row must also be complete, so that models share their rows.
+    pub(crate) also_complete: Vec<String>,
+    /// Rows that R's `na.action` has already left out, and the missing values behind them.
+    pub(crate) dropped_earlier: (u64, Vec<(String, u64)>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Variable {
+    pub label: String,
+    pub kind: VariableKind,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum VariableKind {
+    /// A number or a factor, as the data say.
+    Column(String),
+    Factor {
+        column: String,
+        contrasts: Option<Contrasts>,
+    },
+    /// Named model columns.
+    Numbers(Vec<(String, Expression)>),
+    Decomposed {
+        name: String,
+        of: Expression,
+    },
+}
+
+/// A coding of a factor other than treatment contrasts: a row for each level, a named column for each contrast.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Contrasts {
+    pub names: Vec<String>,
+    pub matrix: Matrix,
+}
+
+impl Formula {
+    /// Every column that any of the formulas uses, the first response's first.
+    #[doc(hidden)]
+    pub fn uses(formulas: &[Self]) -> Vec<ColumnUse> {
+        let mut all = Vec::new();
+        for formula in formulas {
+            let mut uses = formula.response.uses();
+            uses.extend(formula.offsets.iter().flat_map(Expression::uses));
+            for variable in &formula.variables {
+                match &variable.kind {
+                    VariableKind::Column(name) => uses.push(ColumnUse::of_either(name)),
+                    VariableKind::Factor { column, .. } => uses.push(ColumnUse::of_labels(column)),
+                    VariableKind::Numbers(columns) => uses.extend(columns.iter().flat_map(|(_, e)| e.uses())),
+                    VariableKind::Decomposed { of, .. } => uses.extend(of.uses()),
+                }
+            }
+            uses.extend(formula.groups.iter().map(|name| ColumnUse::of_labels(name)));
+            uses.into_iter().for_each(|new| add_use(&mut all, new));
+        }
+        all
+    }
+
+    pub(super) fn empty(text: &str, response_label: String, response: Expression) -> Self {
+        Self {
+            text: text.to_owned(),
+            response_label,
+            response,
+            offsets: Vec::new(),
+            intercept: true,
+            variables: Vec::new(),
+            terms: Vec::new(),
+            groups: Vec::new(),
+            random: Vec::new(),
+            also_complete: Vec::new(),
+            dropped_earlier: (0, Vec::new()),
+        }
+    }
+
+    pub(super) fn check(&mut self) -> Result<()> {
+        // R lists an interaction's variables in the order of their first appearance.
+        self.terms.iter_mut().for_each(|term| term.sort_unstable());
+        for term in self.terms.iter().filter(|term| term.len() > 1) {
+            if term.iter().any(|&v| matches!(self.variables[v].kind, VariableKind::Decomposed { .. })) {
+                fail!(
+                    Formula,
+                    "`{}`: decompose() cannot be part of an interaction; add it on its own",
+                    self.term_label(term)
+                );
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn term_label(&self, term: &[usize]) -> String {
+        term.iter().map(|&v| self.variables[v].label.as_str()).collect::<Vec<_>>().join(":")
+    }
+
+    pub(crate) fn random_name(&self, term: &[usize]) -> String {
+        term.iter().map(|&g| self.groups[g].as_str()).collect::<Vec<_>>().join(":")
+    }
+}
+
+impl std::fmt::Display for Formula {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.text)
+    }
+}

@@ -1,0 +1,285 @@
+//! The cells' means in the working basis, which is all that an engine sees of the data.
+
+use std::sync::Arc;
+
+use super::balance::{Layout, Stratum};
+use super::basis::{Basis, Totals};
+use super::columns::{self, ModelColumn, NEGLIGIBLE, Piece};
+use super::groups::{Cells, Groups, Partition};
+use super::room;
+use super::settle::settle;
+use crate::design::Design;
+use crate::formula::Formula;
+use crate::numeric::{Matrix, residual_mean_square};
+use crate::source::{Passes, Summarised};
+use crate::table::{ColumnUse, look_alikes};
+use crate::{Diagnostic, Result, diagnostics, fail};
+
+/// Cross-products are taken again in the working basis when the change to it cancels more than this.
+const CANCELLATION: f64 = 1e-6;
+
+pub(crate) struct Problem {
+    /// As it was typed.
+    pub formula: String,
+    pub design: Arc<Design>,
+    pub uses: Arc<[ColumnUse]>,
+    pub groups: Arc<Groups>,
+    /// Present when the data are balanced in the paper's sense.
+    pub layout: Option<Layout>,
+    pub columns: Vec<ModelColumn>,
+    /// The grand mean of each summarised column that is decomposed.
+    pub grand_means: Vec<Option<f64>>,
+    pub basis: Basis,
+    /// The cell means of the working columns; the response is last.
+    pub means: Matrix,
+    /// Their cross-products within cells.
+    pub within: Matrix,
+    /// For each coefficient, the coarsest grouping within which its column is constant.
+    pub varies_with: Vec<Option<String>>,
+    pub dropped: u64,
+    pub missing: Vec<(String, u64)>,
+    pub notes: Vec<Diagnostic>,
+    /// What was added to the working response's mean square within cells, so that an exact fit has a maximum.
+    pub token_noise: f64,
+    pub(super) summarised: SummarisedColumns,
+}
+
+/// The summary as it was taken, in the cells' final order.
+pub(super) struct SummarisedColumns {
+    pub origin: Vec<f64>,
+    pub means: Matrix,
+    pub within: Matrix,
+    /// Deviations within cells, times this, are those of the working columns.
+    pub to_working: Matrix,
+}
+
+/// The cells of a formula's grouping columns, whether or not its terms can be told apart.
+pub(crate) fn survey_cells(formula: &Formula, passes: &Passes) -> Result<Groups> {
+    let (design, uses) = settle(formula, passes, &mut Vec::new())?;
+    let design = Arc::new(design);
+    let Summarised { summary, ordered, .. } = passes.summary(&uses, &design, None)?;
+    Ok(Groups::new(Cells::from_summary(&summary, &ordered).0, &design))
+}
+
+impl Problem {
+    pub fn new(formula: &Formula, passes: &Passes) -> Result<Self> {
+        Self::with_noise(formula, passes, 0.0)
+    }
+
+    pub fn with_noise(formula: &Formula, passes: &Passes, token_noise: f64) -> Result<Self> {
+        let mut notes = Vec::new();
+        let (design, uses) = settle(formula, passes, &mut notes)?;
+        let design = Arc::new(design);
+        room::check_ahead(&design, &uses, passes)?;
+        let Summarised { summary, ordered, rows, missing } = passes.summary(&uses, &design, None)?;
+        room::check(summary.counts.len(), design.width())?;
+        notes.splice(..0, passes.source.notes());
+        let missing: Vec<(String, u64)> = uses
+            .iter()
+            .map(|u| u.name.clone())
+            .zip(missing)
+            .chain(formula.dropped_earlier.1.clone())
+            .filter(|m| m.1 > 0)
+            .collect();
+        match (summary.counts.len(), rows) {
+            (_, 0) => fail!(Data, "the data have no rows"),
+            (0, _) => fail!(
+                Data,
+                "none of the {rows} rows is complete ({}); check those columns",
+                diagnostics::by_column(&missing)
+            ),
+            _ => {}
+        }
+        let (cells, order) = Cells::from_summary(&summary, &ordered);
+        let groups = Groups::new(cells, &design);
+        groups.check_identified()?;
+        notes.extend(
+            groups
+                .columns
+                .iter()
+                .zip(groups.cells.levels.iter())
+                .filter_map(|(c, l)| diagnostics::labels_look_alike(c, look_alikes(l))),
+        );
+        let means = Matrix::from_row_fn(order.len(), summary.origin.len(), |cell, row| {
+            row.copy_from_slice(summary.means.row(order[cell] as usize))
+        });
+        let (origin, within) = (summary.origin.clone(), summary.within.clone());
+        drop(summary);
+
+        let expanded = columns::expand(&design, &groups, &origin, &means, &within);
+        let selection = within_selection(&expanded.columns, origin.len());
+        let expanded_within = selection.transposed().sandwich(&within);
+        let totals = Totals::new(&groups, &expanded.means, &expanded_within);
+        let levels: Vec<f64> = expanded.origin.iter().zip(&totals.means).map(|(origin, mean)| origin + mean).collect();
+        check_response(&design, groups.observations, &levels, &totals)?;
+        let (basis, mix) = Basis::new(design.intercept, groups.observations, &levels, &totals.products);
+        let level_of = |c: usize| level_of(&groups, c, &expanded.means, &expanded_within, &totals);
+        let varies_with =
+            basis.kept.iter().map(|j| j.checked_sub(usize::from(design.intercept)).map(level_of)).collect();
+
+        let to_working = selection.times(&mix.weights);
+        let working = mix.apply(&expanded.means, &totals.means);
+        let (columns, grand_means) = (expanded.columns, expanded.grand_means);
+        let mut problem = Self {
+            formula: formula.text.clone(),
+            within: to_working.transposed().sandwich(&within),
+            means: working,
+            dropped: formula.dropped_earlier.0 + rows - groups.observations as u64,
+            layout: Layout::find(&groups),
+            groups: Arc::new(groups),
+            summarised: SummarisedColumns { origin, means, within, to_working },
+            design,
+            uses,
+            columns,
+            grand_means,
+            basis,
+            varies_with,
+            missing,
+            notes,
+            token_noise,
+        };
+        problem.restore_precision(passes)?;
+        problem
+            .scale_response(totals.products.values()[totals.products.values().len() - 1], levels[levels.len() - 1])?;
+        Ok(problem)
+    }
+
+    /// The within, cell, row, column and mean strata.
+    pub fn strata(&self, layout: &Layout) -> [Stratum; 5] {
+        layout.strata(&self.groups, &self.means, &self.within)
+    }
+
+    /// The number of coefficients.
+    pub fn coefficients(&self) -> usize {
+        self.basis.kept.len()
+    }
+
+    /// The name of the intercept or of a model column, counted as in `Basis::kept`.
+    pub fn column_name(&self, j: usize) -> &str {
+        j.checked_sub(usize::from(self.design.intercept)).map_or("(Intercept)", |c| &self.columns[c].name)
+    }
+
+    pub fn coefficient_names(&self) -> Vec<&str> {
+        self.basis.kept.iter().map(|&j| self.column_name(j)).collect()
+    }
+
+    pub fn aliased_names(&self) -> Vec<String> {
+        self.basis.aliases.iter().map(|(j, _)| self.column_name(*j).to_owned()).collect()
+    }
+
+    /// Squares lose twice the digits that the columns do when the fixed terms explain nearly all of a column.
+    fn restore_precision(&mut self, passes: &Passes) -> Result<()> {
+        let SummarisedColumns { origin, within: summarised_within, to_working, .. } = &self.summarised;
+        let cancelled = |j: usize| {
+            let size: f64 =
+                (0..origin.len()).map(|i| to_working[(i, j)].abs() * summarised_within[(i, i)].abs().sqrt()).sum();
+            self.within[(j, j)] < CANCELLATION * size * size
+        };
+        // The fixed columns have unit mean square, so only a large weight can carry their rounding to that scale.
+        let p = self.coefficients();
+        let matters = |j: usize| {
+            j == p
+                || (0..origin.len())
+                    .any(|i| to_working[(i, j)].powi(2) * summarised_within[(i, i)] > 1e4 * self.groups.observations)
+        };
+        if !(0..=p).any(|j| cancelled(j) && matters(j)) {
+            return Ok(());
+        }
+        if passes.source.rereadable() {
+            self.within =
+                passes.summary(&self.uses, &self.design, Some((origin.clone(), to_working.clone())))?.summary.within;
+        } else {
+            self.notes.push(diagnostics::precision_lost());
+        }
+        Ok(())
+    }
+
+    fn scale_response(&mut self, total: f64, level: f64) -> Result<()> {
+        let (p, n, response) = (self.coefficients(), self.groups.observations, &self.design.response_label);
+        if n <= p as f64 {
+            fail!(
+                Model,
+                "there are {n} complete rows and {p} coefficients, which leaves nothing to estimate a variance from"
+            );
+        }
+        let between: f64 =
+            self.groups.counts.iter().enumerate().map(|(cell, count)| count * self.means[(cell, p)].powi(2)).sum();
+        let squares = between + self.within[(p, p)];
+        let rounding = 1e-26 * total + 1e-31 * n * level * level;
+        if squares <= rounding {
+            fail!(
+                Model,
+                "the fixed terms fit `{response}` exactly, which leaves no variance to estimate; is the response among them?"
+            );
+        }
+        if let Some(left) =
+            self.within_mean_square().filter(|_| self.groups.cell_term().is_some() && self.token_noise == 0.0)
+            && left * n <= rounding.max(1e-13 * self.within[(p, p)])
+        {
+            fail!(
+                Model,
+                "`{response}` does not vary between the rows of any cell, so the residual variance is zero and the \
+                 likelihood has no maximum; keep one row a cell, or record more digits"
+            );
+        }
+        let scale = (squares / n).sqrt();
+        for matrix in [&mut self.means, &mut self.within, &mut self.summarised.to_working] {
+            (0..matrix.rows()).for_each(|i| matrix[(i, p)] /= scale);
+        }
+        self.within.row_mut(p).iter_mut().for_each(|value| *value /= scale);
+        self.within[(p, p)] += self.token_noise * n;
+        self.basis.scale = scale;
+        self.basis.to_centred = std::mem::take(&mut self.basis.to_centred).scaled(scale);
+        Ok(())
+    }
+
+    /// The mean square of the response within cells, after the covariates, if it has degrees of freedom.
+    pub fn within_mean_square(&self) -> Option<f64> {
+        let n = self.groups.observations;
+        residual_mean_square(&self.within, n - self.groups.cells.len() as f64, 1e-12 * n)
+    }
+}
+
+/// Picks, for each model column and the response, the summarised column whose deviations within cells it shares.
+fn within_selection(columns: &[ModelColumn], summarised: usize) -> Matrix {
+    Matrix::from_fn(summarised, columns.len() + 1, |i, j| match columns.get(j) {
+        None => f64::from(i == summarised - 1),
+        Some(column) => f64::from(i == column.summarised && !matches!(column.piece, Piece::Between { .. })),
+    })
+}
+
+fn check_response(design: &Design, n: f64, levels: &[f64], totals: &Totals) -> Result<()> {
+    let (y, response) = (levels.len() - 1, &design.response_label);
+    if totals.products.values().iter().any(|value| !value.is_finite()) {
+        fail!(Data, "some model columns are too large to square; rescale them");
+    }
+    if totals.products[(y, y)] <= (1e-32 * n * levels[y] * levels[y]).max(1e-280) {
+        fail!(
+            Model,
+            "the response `{response}` is constant, so it has no variance to explain; check that it is the right column"
+        );
+    }
+    if !(1e-140..1e140).contains(&(totals.products[(y, y)] / n)) {
+        fail!(Data, "the response `{response}` is on too extreme a scale for its variance to be squared; rescale it");
+    }
+    Ok(())
+}
+
+/// The coarsest grouping within which a column is constant.
+fn level_of(groups: &Groups, column: usize, means: &Matrix, within: &Matrix, totals: &Totals) -> String {
+    let allowed = NEGLIGIBLE * totals.products[(column, column)];
+    let constant_within = |term: &&Partition| {
+        let gap = |cell: usize| {
+            means[(cell, column)] - means[(term.first_cell[term.level_of[cell] as usize] as usize, column)]
+        };
+        (0..means.rows()).all(|cell| groups.observations * gap(cell).powi(2) <= allowed)
+    };
+    if within[(column, column)] > allowed {
+        return "within".to_owned();
+    }
+    match groups.terms.iter().filter(constant_within).min_by_key(|term| term.levels()) {
+        Some(term) => term.name.clone(),
+        None if groups.has_replicates() => groups.columns.join(":"),
+        None => "within".to_owned(),
+    }
+}
