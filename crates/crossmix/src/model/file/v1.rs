@@ -1,0 +1,229 @@
+//! Version 1 of the model file, which docs/model-file.md describes. Users have such files, so nothing here may change.
+
+use serde::{Deserialize, Serialize};
+
+use crate::ordered_map;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct File {
+    pub format: String,
+    pub version: u64,
+    pub model: Model,
+    pub cells: Cells,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Cells {
+    pub levels: Vec<Vec<String>>,
+    pub keys: Vec<u32>,
+    pub counts: Vec<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Model {
+    pub results: Results,
+    pub design: Design,
+    pub columns: Vec<Column>,
+    pub grand_means: Vec<Option<f64>>,
+    pub kept: Vec<usize>,
+    pub centres: Vec<f64>,
+    pub coefficients: Vec<f64>,
+    pub sampling: Sampling,
+    pub variances: Vec<f64>,
+    pub effects: Vec<Matrix>,
+    pub mean_squares: MeanSquares,
+    pub traces: Vec<f64>,
+    pub information: Matrix,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Matrix {
+    pub rows: usize,
+    pub columns: usize,
+    pub values: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Results {
+    pub formula: String,
+    pub method: String,
+    pub intervals: String,
+    pub level: f64,
+    pub observations: u64,
+    pub dropped: u64,
+    #[serde(with = "ordered_map")]
+    pub missing: Vec<(String, u64)>,
+    pub balanced: bool,
+    #[serde(with = "ordered_map")]
+    pub groups: Vec<(String, u64)>,
+    pub log_likelihood: f64,
+    pub aic: f64,
+    pub bic: f64,
+    pub converged: bool,
+    pub iterations: usize,
+    pub fixed: Vec<Coefficient>,
+    pub aliased: Vec<String>,
+    pub random: Vec<Variance>,
+    pub tests: Vec<Test>,
+    pub covariance: Covariance,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Coefficient {
+    pub term: String,
+    pub varies_with: Option<String>,
+    pub estimate: f64,
+    pub std_error: Option<f64>,
+    pub df: Option<f64>,
+    pub statistic: Option<f64>,
+    pub p_value: Option<f64>,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Variance {
+    pub group: String,
+    pub term: Option<String>,
+    pub variance: f64,
+    pub std_dev: f64,
+    pub std_error: Option<f64>,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+    pub boundary: bool,
+    pub skewness: Option<f64>,
+    pub excess_kurtosis: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Test {
+    pub term: String,
+    pub f: Option<f64>,
+    pub df1: usize,
+    pub df2: Option<f64>,
+    pub p_value: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Covariance {
+    pub parameters: Vec<String>,
+    pub matrix: Vec<Vec<Option<f64>>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Diagnostic {
+    pub code: String,
+    pub message: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Design {
+    pub response_label: String,
+    pub response: Expression,
+    pub offsets: Vec<Expression>,
+    pub intercept: bool,
+    pub variables: Vec<Variable>,
+    pub terms: Vec<Term>,
+    pub groups: Vec<String>,
+    pub random: Vec<Vec<usize>>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Variable {
+    Numbers(Vec<(String, Expression)>),
+    Factor { label: String, column: String, levels: Vec<String>, contrasts: Option<Contrasts> },
+    Decomposed(String, Expression),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Contrasts {
+    pub names: Vec<String>,
+    pub matrix: Matrix,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Term {
+    pub label: String,
+    pub parts: Vec<Part>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Part {
+    pub variable: usize,
+    pub contrasted: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Expression {
+    Column(String),
+    Constant(f64),
+    Apply(Function, Box<Expression>),
+    Arithmetic(Box<Expression>, Vec<(Operator, Expression)>),
+    Scale { of: Box<Expression>, centre: Option<f64>, spread: Option<f64> },
+    Polynomial { of: Box<Expression>, degree: usize, centres: Vec<f64>, norms: Vec<f64> },
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Function {
+    Log,
+    Log2,
+    Log10,
+    Log1p,
+    Exp,
+    Sqrt,
+    Abs,
+    Sin,
+    Cos,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Column {
+    pub name: String,
+    pub term: usize,
+    pub summarised: usize,
+    pub piece: Piece,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Piece {
+    Whole,
+    Between { groups: Vec<usize>, values: Vec<f64> },
+    Within,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Sampling {
+    pub covariance: Matrix,
+    pub gradients: Vec<Matrix>,
+    pub variance_covariance: Matrix,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct MeanSquares {
+    pub observed: Vec<f64>,
+    pub expected: Vec<f64>,
+    pub df: Vec<f64>,
+    pub heaviness: Vec<Heaviness>,
+    pub weights: Matrix,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Heaviness {
+    pub below: f64,
+    pub above: f64,
+}
