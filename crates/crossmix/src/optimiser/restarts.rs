@@ -1,0 +1,64 @@
+//! The search for a second maximum. A small likelihood can have two, most often one inside and one on the boundary.
+
+use super::climb::{Climb, Optimum};
+use super::objective::{Cost, Evaluated, Objective};
+use crate::Result;
+
+/// A parameter within this many standard errors of zero may have a maximum on its other side.
+const WEAK: f64 = 3.0;
+/// A start at this multiple of the parameters' sum is well beyond any maximum.
+const FAR: f64 = 3.0;
+/// Heights this close are those of one maximum, seen through rounding.
+const SAME_HEIGHT: f64 = 1e-7;
+/// The same for a costly climb, which stops a step early: twice or more the gain that it may leave.
+const SAME_COARSE_HEIGHT: f64 = 1e-4;
+const SAME_SHARE_OF_HEIGHT: f64 = 2e-9;
+/// A climb that converged is preferred to one that did not, unless that is higher by enough to matter in a test.
+const WORTH_OF_CONVERGING: f64 = 0.01;
+
+/// The highest maximum that is found from `first`, and from other starts where they are affordable.
+pub(crate) fn maximise<O: Objective>(objective: &O, first: O::Point) -> Result<Optimum<O::Point>> {
+    let mut best = Climb { objective, held: None, known: None }.from(first)?;
+    let top = best.point.position().to_vec();
+    let margin = match objective.cost() {
+        Cost::Negligible => SAME_HEIGHT,
+        _ => SAME_COARSE_HEIGHT + SAME_SHARE_OF_HEIGHT * best.point.height().abs(),
+    };
+    for start in other_starts(objective, &best.point) {
+        if let Some(point) = objective.evaluate(&start)? {
+            let other = Climb { objective, held: None, known: Some(&top) }.from(point)?;
+            if is_better(&other, &best, margin) {
+                best = other;
+            }
+        }
+    }
+    Ok(best)
+}
+
+/// All that may be zero at zero; all of them large; and each weakly determined one on its other side.
+pub(super) fn other_starts<O: Objective>(objective: &O, point: &O::Point) -> Vec<Vec<f64>> {
+    let (top, curvature) = (point.position(), objective.slope(point).curvature);
+    let is_weak = |&k: &usize| objective.may_be_zero(k) && top[k] * curvature[(k, k)].sqrt() < WEAK;
+    let weak: Vec<usize> = (0..top.len()).filter(is_weak).collect();
+    if objective.cost() == Cost::High || (objective.cost() == Cost::Affordable && weak.is_empty()) {
+        return Vec::new();
+    }
+    let large = FAR * top.iter().sum::<f64>().max(1.0);
+    let at_zero = (0..top.len()).map(|k| if objective.may_be_zero(k) { 0.0 } else { 1.0 }).collect();
+    let all_large = (0..top.len()).map(|k| if objective.may_be_zero(k) { large } else { top[k] }).collect();
+    let flipped = |k: usize| {
+        let mut start = top.to_vec();
+        start[k] = if top[k] > 0.0 { 0.0 } else { large };
+        start
+    };
+    [at_zero, all_large].into_iter().chain(weak.into_iter().map(flipped)).collect()
+}
+
+fn is_better<P: Evaluated>(other: &Optimum<P>, best: &Optimum<P>, margin: f64) -> bool {
+    let needed = match (best.converged, other.converged) {
+        (true, false) => margin + WORTH_OF_CONVERGING,
+        (false, true) => -margin - WORTH_OF_CONVERGING,
+        _ => margin,
+    };
+    other.point.height() - best.point.height() > needed
+}
