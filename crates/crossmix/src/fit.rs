@@ -1,13 +1,13 @@
 //! The way from a source and a formula to a fit.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::engine::Information;
-use crate::inference::{Evidence, tabulate};
+use crate::inference::{self, Influence, Shapes, Theory, tabulate};
+use crate::model::Model;
 use crate::options::check_level;
 use crate::problem::{Imprint, Layout, Problem};
-use crate::solution::Solution;
+use crate::solution::{Curvature, Solution};
 use crate::source::Passes;
 use crate::{ErrorKind, Formula, Intervals, Options, Result, Results, Source, fail};
 
@@ -18,7 +18,9 @@ const TOKEN_NOISE: f64 = 1e-10;
 /// A fitted model. It never changes once it is made, and is cheap to clone.
 #[derive(Clone)]
 pub struct Fit {
-    pub(crate) evidence: Arc<Evidence>,
+    pub(crate) solution: Arc<Solution>,
+    /// With the solution, all that any kind of interval needs, so that none of them goes back to the rows.
+    shapes: Arc<Shapes>,
     pub(crate) options: Options,
     results: Arc<Results>,
     inference_time: Duration,
@@ -56,16 +58,12 @@ fn fit_with_noise(source: &dyn Source, formula: &Formula, options: &Options, tok
     }
     let problem = Problem::with_noise(formula, &passes, token_noise)?;
     check_intervals(options.intervals, problem.layout.as_ref())?;
-    let levels = problem.groups.variance_levels();
-    let mut maximised = Instant::now();
-    let solution = Solution::new(problem, options.method, passes.watch, |engine, point| {
-        maximised = Instant::now();
-        passes.watch.report("intervals", 0.0)?;
-        Information::at(engine, point, &levels).map(Some)
-    })?;
-    let evidence = Arc::new(Evidence::gather(solution, &passes)?);
-    let results = Arc::new(tabulate(&evidence, options)?);
-    Ok(Fit { evidence, options: options.clone(), results, inference_time: maximised.elapsed() })
+    let solution = Solution::new(problem, options.method, Curvature::Exact, passes.watch)?;
+    inference::check_separable(&solution)?;
+    let shapes = Arc::new(inference::shapes(&solution, &passes)?);
+    let results = Arc::new(tabulate(&solution, &shapes, options)?);
+    let inference_time = solution.maximised.elapsed();
+    Ok(Fit { solution: Arc::new(solution), shapes, options: options.clone(), results, inference_time })
 }
 
 fn check_intervals(intervals: Intervals, layout: Option<&Layout>) -> Result<()> {
@@ -88,15 +86,32 @@ impl Fit {
     /// The same estimates with other intervals.
     pub fn with_intervals(&self, intervals: Intervals, level: f64) -> Result<Self> {
         check_level(level)?;
-        check_intervals(intervals, self.evidence.solution.problem.layout.as_ref())?;
+        check_intervals(intervals, self.solution.problem.layout.as_ref())?;
         let options = Options { intervals, level, ..self.options.clone() };
-        Ok(Self { results: Arc::new(tabulate(&self.evidence, &options)?), options, ..self.clone() })
+        Ok(Self { results: Arc::new(tabulate(&self.solution, &self.shapes, &options)?), options, ..self.clone() })
+    }
+
+    /// The model, with its predicted effects.
+    pub fn model(&self) -> Result<Model> {
+        let mean_squares = inference::mean_squares(&self.solution, &self.shapes, self.options.intervals);
+        Model::new(&self.solution, self.results().clone(), mean_squares, &self.options.watch)
+    }
+
+    /// The influence of each level of `by`: a grouping column, or several joined by colons.
+    /// `source` must hold the rows that were fitted.
+    pub fn influence(&self, source: &dyn Source, by: &str) -> Result<Influence> {
+        inference::influence(&self.solution, &Passes { source, watch: &self.options.watch }, by)
+    }
+
+    /// The paper's estimating equations and limiting matrices. It needs balanced data, an intercept and no variance at zero.
+    pub fn theory(&self) -> Result<Theory> {
+        inference::theory(&self.solution, &self.shapes)
     }
 
     /// Whether this is the limit for data with no residual variation. It then has no likelihood, and is not saved.
     #[doc(hidden)]
     pub fn is_exact(&self) -> bool {
-        self.evidence.solution.is_exact()
+        self.solution.is_exact()
     }
 
     /// The same fit, with its further work reported to another watch.
@@ -108,7 +123,7 @@ impl Fit {
     /// What [`Model::check_rows`](crate::Model::check_rows) needs in order to know the fitted rows again.
     #[doc(hidden)]
     pub fn imprint(&self) -> Imprint {
-        self.evidence.solution.problem.imprint()
+        self.solution.problem.imprint()
     }
 
     /// The time spent after the maximum was found.

@@ -20,6 +20,7 @@
 #![forbid(unsafe_code)]
 
 mod bindings;
+mod components;
 mod design;
 mod diagnostics;
 mod digits;
@@ -32,6 +33,7 @@ mod limits;
 mod model;
 mod names;
 mod numeric;
+mod optimiser;
 mod options;
 mod ordered_map;
 mod output;

@@ -1,48 +1,82 @@
 //! A problem with its maximum: the estimates, before any inference.
 
 use std::borrow::Cow;
+use std::time::Instant;
 
-use crate::engine::blocked::{Blocked, LevelScores, Products, Structure, System};
-use crate::engine::{Engine, Information, Optimum, Point, maximise, too_extreme};
+use crate::components::{Owner, Variances};
+use crate::engine::{self, Information, LevelScores, Likelihood, Point, Products, expected_information};
+use crate::optimiser::{Optimum, maximise};
 use crate::problem::Problem;
-use crate::{Diagnostic, Method, Result, Watch, diagnostics, engine, fail};
+use crate::{Diagnostic, Method, Result, Watch, diagnostics, fail};
 
+/// A term keeps less than this share of its trace under REML only if the fixed terms span its levels, up to rounding.
+const ABSORBED_TERM: f64 = 1e-7;
+/// A working residual variance below this is the square of rounding.
+const NO_RESIDUAL: f64 = 1e-24;
 /// In an exact fit, a variance below this multiple of the token noise is that noise, or rounding.
 const NOT_NOISE: f64 = 10.0;
+/// Two values of the token noise agree to within this factor, after the rounding of so large a ratio of variances.
+pub(crate) const SAME_NOISE: f64 = 1.01;
+
+/// How well the information at the maximum must be known.
+#[derive(Clone, Copy)]
+pub(crate) enum Curvature {
+    /// Well enough for intervals, at the price of more evaluations.
+    Exact,
+    /// Well enough for the last step, and so for the likelihood.
+    Estimated,
+}
 
 pub(crate) struct Solution {
     pub problem: Problem,
     pub method: Method,
-    pub optimum: Optimum,
+    /// At the maximum, and in working units, as is the information.
+    pub point: Point,
+    pub information: Information,
+    pub converged: bool,
+    pub iterations: usize,
+    /// When the optimiser stopped.
+    pub maximised: Instant,
+}
+
+fn check_not_absorbed(problem: &Problem, point: &Point) -> Result<()> {
+    for (term, partition) in problem.groups.terms.iter().enumerate() {
+        let (k, name) = (point.variances.index_of(Owner::Term(term)), &partition.name);
+        if point.reml_traces[k] < ABSORBED_TERM * point.ml_traces[k] {
+            fail!(
+                Model,
+                "the fixed terms already give each level of `{name}` its own mean, so its variance cannot be estimated; make `{name}` either fixed or random"
+            );
+        }
+    }
+    Ok(())
 }
 
 impl Solution {
-    /// Maximises. `inform` may use the engine to find the information at the maximum.
-    pub fn new(
-        problem: Problem,
-        method: Method,
-        watch: &Watch,
-        inform: impl FnOnce(&dyn Engine, &Point) -> Result<Option<Information>>,
-    ) -> Result<Self> {
+    pub fn new(problem: Problem, method: Method, curvature: Curvature, watch: &Watch) -> Result<Self> {
         watch.report("fitting", 0.0)?;
         let engine = engine::choose(&problem, watch)?;
-        let mut optimum = maximise(&*engine, &problem.groups, &method.into())?;
-        if optimum.point.residual_variance() < 1e-24 {
+        let likelihood = Likelihood { engine: &*engine, criterion: method.into() };
+        let first = likelihood.first()?;
+        check_not_absorbed(&problem, &first)?;
+        let (mut optimum, maximised) = (maximise(&likelihood, first)?, Instant::now());
+        if *optimum.point.variances.residual() < NO_RESIDUAL {
             fail!(
                 Model,
                 "the terms fit `{}` exactly, so the residual variance is zero and the likelihood has no maximum",
                 problem.design.response_label
             );
         }
-        let information = inform(&*engine, &optimum.point)?;
-        optimum.finish(&problem.groups, method, None, information.as_ref());
-        optimum.point.expected = information;
+        let information = match curvature {
+            Curvature::Exact => {
+                watch.report("intervals", 0.0).and_then(|()| expected_information(&*engine, &optimum.point))?
+            }
+            Curvature::Estimated => optimum.point.estimated_information(engine.levels()),
+        };
+        likelihood.finish(&mut optimum, None, &information);
         drop(engine);
-        Ok(Self { problem, method, optimum })
-    }
-
-    pub fn point(&self) -> &Point {
-        &self.optimum.point
+        let Optimum { point, converged, iterations } = optimum;
+        Ok(Self { problem, method, point, information, converged, iterations, maximised })
     }
 
     /// The square of the response's scale: a working variance times this is the user's.
@@ -52,38 +86,37 @@ impl Solution {
 
     /// Whether token noise is all the residual variation that there is.
     pub fn is_exact(&self) -> bool {
-        let (point, problem) = (self.point(), &self.problem);
+        let variances = &self.point.variances;
         // At the maximum, σ⁴ tr P is the residual sum of squares.
-        let squares = point.residual_variance().powi(2) * point.traces(self.method)[problem.groups.terms.len()];
-        squares < 1.01 * problem.token_noise * problem.groups.observations
+        let squares =
+            variances.residual().powi(2) * self.point.traces(self.method)[variances.index_of(Owner::Residual)];
+        squares < SAME_NOISE * self.problem.token_noise * self.problem.groups.observations
     }
 
-    pub fn variances(&self) -> Vec<f64> {
-        let least = if self.is_exact() { NOT_NOISE * self.point().residual_variance() } else { 0.0 };
-        self.point()
-            .variances
-            .iter()
-            .map(|&variance| if variance > least { variance * self.unit() } else { 0.0 })
-            .collect()
+    /// In the user's units.
+    pub fn variances(&self) -> Variances {
+        let least = if self.is_exact() { NOT_NOISE * self.point.variances.residual() } else { 0.0 };
+        self.point.variances.map(|_, &variance| if variance > least { variance * self.unit() } else { 0.0 })
     }
 
     pub fn coefficients(&self) -> Vec<f64> {
-        self.problem.basis.coefficients(&self.point().coefficients)
+        self.problem.basis.coefficients(&self.point.coefficients)
     }
 
     pub fn parameters(&self) -> usize {
-        self.problem.coefficients() + self.point().variances.len()
+        self.problem.coefficients() + self.point.variances.len()
     }
 
     pub fn parameter_names(&self) -> Vec<String> {
-        let variances = self.problem.groups.variance_names().into_iter().map(|name| format!("var({name})"));
+        let names = self.problem.groups.variance_names();
+        let variances = names.iter().map(|name| format!("var({name})"));
         self.problem.coefficient_names().into_iter().map(str::to_owned).chain(variances).collect()
     }
 
     /// The log-likelihood in the user's units, with its AIC and BIC.
     pub fn criteria(&self) -> [f64; 3] {
         let (basis, n, parameters) = (&self.problem.basis, self.problem.groups.observations, self.parameters() as f64);
-        let log_likelihood = self.point().log_likelihood
+        let log_likelihood = self.point.log_likelihood
             - match self.method {
                 Method::Ml => n * basis.scale.ln(),
                 Method::Reml => (n - basis.kept.len() as f64) * basis.scale.ln() + 0.5 * basis.log_determinant,
@@ -98,23 +131,20 @@ impl Solution {
         notes.extend((problem.dropped > 0).then(|| diagnostics::dropped_rows(problem.dropped, &problem.missing)));
         notes.extend((!aliased.is_empty()).then(|| diagnostics::aliased(&aliased)));
         notes.extend(self.is_exact().then(diagnostics::exact_fit));
-        notes.extend((!self.optimum.converged).then(|| diagnostics::not_converged(self.optimum.iterations)));
+        notes.extend((!self.converged).then(|| diagnostics::not_converged(self.iterations)));
         notes
     }
 
-    /// The scores of each level. Only the blocked engine works level by level, so it gives them for balanced data too.
-    pub fn levels(&self, watch: &Watch) -> Result<Cow<'_, LevelScores>> {
-        if let Some(levels) = &self.point().levels {
-            return Ok(Cow::Borrowed(levels));
+    /// The scores of each level. Those kept from the maximisation are one small step behind.
+    pub fn scores(&self, watch: &Watch) -> Result<Cow<'_, LevelScores>> {
+        match &self.point.scores {
+            Some(scores) => Ok(Cow::Borrowed(scores)),
+            None => engine::level_scores(&self.problem, &self.point.variances, self.method, watch).map(Cow::Owned),
         }
-        let point = Blocked::new(&self.problem, watch)?.evaluate(&self.point().variances, &self.method.into())?;
-        point.and_then(|point| point.levels).map(Cow::Owned).ok_or_else(too_extreme)
     }
 
-    /// `Z'V⁻¹T` at the final variances. The scores kept from the maximisation are one small step behind.
+    /// `Z'V⁻¹T` at the final variances.
     pub fn products(&self, watch: &Watch) -> Result<Products> {
-        let structure = Structure::new(&self.problem.groups)?;
-        let system = System::new(&structure, &self.problem.groups.counts, &self.point().variances, watch)?;
-        Ok(system.ok_or_else(too_extreme)?.solve(&self.problem.means))
+        engine::level_products(&self.problem, &self.point.variances, watch)
     }
 }

@@ -1,30 +1,47 @@
 //! What every engine gives.
 
 use super::point::{Criterion, Point};
+use crate::components::{Components, Variances};
+use crate::optimiser::Cost;
 use crate::{Error, ErrorKind, Result, Watch};
 
-/// Up to this effort, a few more evaluations take less than a second.
-pub(super) const AFFORDABLE: f64 = 1e7;
+/// Efforts, in nanoseconds. A climb and its restarts take some hundred evaluations, so these keep them under about a
+/// twentieth of a second and a second.
+const NEGLIGIBLE: f64 = 6e5;
+const AFFORDABLE: f64 = 1e7;
 
 pub(crate) trait Engine: Sync {
     /// The criterion at these variances, or `None` where rounding defeats the factorisation.
-    fn evaluate(&self, variances: &[f64], criterion: &Criterion) -> Result<Option<Point>>;
+    fn evaluate(&self, variances: &Variances, criterion: &Criterion) -> Result<Option<Point>>;
 
     /// Moment estimates to start from.
-    fn start(&self) -> Vec<f64>;
+    fn start(&self) -> Variances;
+
+    /// The number of levels behind each variance.
+    fn levels(&self) -> &Components<f64>;
 
     /// Roughly the nanoseconds that an evaluation takes, from the problem's size alone.
     fn effort(&self) -> f64;
 
-    /// Whether an evaluation is so quick that more of them cost nothing that a user would notice.
-    fn is_quick(&self) -> bool {
-        self.effort() < 6e5
+    fn cost(&self) -> Cost {
+        match self.effort() {
+            ..NEGLIGIBLE => Cost::Negligible,
+            ..=AFFORDABLE => Cost::Affordable,
+            _ => Cost::High,
+        }
     }
 
     fn watch(&self) -> &Watch;
 }
 
-pub(crate) fn too_extreme() -> Error {
+/// The law of the random effects, given the data and the coefficients.
+pub(crate) trait Posterior: Sync {
+    /// The variance of a sum of effects, in units of the residual variance. The sum has a level, or `None`, for each
+    /// term. Levels are numbered as `Groups::score_row` says.
+    fn variance(&self, levels: &[Option<usize>]) -> f64;
+}
+
+pub(super) fn too_extreme() -> Error {
     Error::new(
         ErrorKind::Model,
         "the variances differ by too many orders of magnitude to compute with; make the largest term fixed",

@@ -1,20 +1,23 @@
-//! The likelihood and its derivatives. Variances are listed as the random terms, then the residual.
+//! The likelihood and its derivatives. What is exported here is all that the rest of the library knows of an engine.
 
-pub(crate) mod blocked;
+mod blocked;
 mod information;
 mod interface;
-mod optimiser;
+mod likelihood;
 mod point;
-mod step;
+mod scores;
 mod strata;
 
-pub(crate) use information::Information;
-pub(crate) use interface::{Engine, too_extreme};
-pub(crate) use optimiser::{Optimum, climb, maximise};
-pub(crate) use point::{Criterion, Point};
+pub(crate) use information::expected_information;
+use interface::too_extreme;
+pub(crate) use interface::{Engine, Posterior};
+pub(crate) use likelihood::Likelihood;
+pub(crate) use point::{Criterion, Information, Point};
+pub(crate) use scores::{LevelScores, Products};
 
-use crate::problem::Problem;
-use crate::{Result, Watch};
+use crate::components::Variances;
+use crate::problem::{Groups, Problem};
+use crate::{Method, Result, Watch};
 
 /// The engine that suits the data.
 pub(crate) fn choose<'p>(problem: &'p Problem, watch: &'p Watch) -> Result<Box<dyn Engine + 'p>> {
@@ -24,10 +27,41 @@ pub(crate) fn choose<'p>(problem: &'p Problem, watch: &'p Watch) -> Result<Box<d
     })
 }
 
+/// The scores of each level. Only the blocked engine works level by level, so it gives them for balanced data too.
+pub(crate) fn level_scores(
+    problem: &Problem,
+    variances: &Variances,
+    method: Method,
+    watch: &Watch,
+) -> Result<LevelScores> {
+    let point = blocked::Blocked::new(problem, watch)?.evaluate(variances, &method.into())?;
+    point.and_then(|point| point.scores).ok_or_else(too_extreme)
+}
+
+/// The products alone, which need no inverse.
+pub(crate) fn level_products(problem: &Problem, variances: &Variances, watch: &Watch) -> Result<Products> {
+    let structure = blocked::Structure::new(&problem.groups)?;
+    let system = blocked::System::new(&structure, &problem.groups.counts, variances, watch)?;
+    Ok(system.ok_or_else(too_extreme)?.solve(&problem.means))
+}
+
+/// Lends `work` the law of the effects. It needs only the cells, so a saved model can have it too.
+pub(crate) fn with_posterior<T>(
+    groups: &Groups,
+    variances: &Variances,
+    watch: &Watch,
+    work: impl FnOnce(&dyn Posterior) -> Result<T>,
+) -> Result<T> {
+    let structure = blocked::Structure::new(groups)?;
+    watch.report("effects", 0.0)?;
+    let ratios = variances.map(|_, variance| variance / variances.residual());
+    work(&blocked::System::new(&structure, &groups.counts, &ratios, watch)?.ok_or_else(too_extreme)?.invert(watch)?)
+}
+
 #[cfg(test)]
 mod tests {
     use crate::problem::Problem;
-    use crate::solution::Solution;
+    use crate::solution::{Curvature, Solution};
     use crate::source::Passes;
     use crate::{Formula, Method, Simulation, Watch};
 
@@ -45,8 +79,9 @@ mod tests {
                 let mut problem = Problem::new(&formula, &Passes { source: &table, watch: &watch }).unwrap();
                 problem.layout = Some(problem.layout.unwrap()).filter(|_| balanced);
                 let solution =
-                    Solution::new(problem, [Method::Reml, Method::Ml][seed / 12 % 2], &watch, |_, _| Ok(None)).unwrap();
-                [vec![solution.criteria()[0]], solution.variances(), solution.coefficients()].concat()
+                    Solution::new(problem, [Method::Reml, Method::Ml][seed / 12 % 2], Curvature::Estimated, &watch)
+                        .unwrap();
+                [vec![solution.criteria()[0]], solution.variances().to_vec(), solution.coefficients()].concat()
             });
             assert!(
                 strata.iter().zip(&blocked).all(|(a, b)| (a - b).abs() <= 1e-9 * a.abs().max(1.0)),

@@ -4,10 +4,31 @@ use std::f64::consts::TAU;
 
 use rayon::prelude::*;
 
-use super::Information;
-use super::blocked::LevelScores;
+use super::scores::LevelScores;
 use crate::Method;
+use crate::components::{Components, Variances};
 use crate::numeric::{Matrix, OrderedCholesky, add_scaled, dot};
+
+/// A quadratic form of zero, as when a term's levels do not differ at all, counts as this share of its trace.
+const LEAST_QUADRATIC: f64 = 1e-12;
+/// Levels in one task: enough to repay a matrix product.
+const LEVELS_IN_A_TASK: usize = 2048;
+
+/// The expected information of the variances, under each criterion.
+#[derive(Clone, Debug)]
+pub(crate) struct Information {
+    pub ml: Matrix,
+    pub reml: Matrix,
+}
+
+impl Information {
+    pub fn of(&self, method: Method) -> &Matrix {
+        match method {
+            Method::Reml => &self.reml,
+            Method::Ml => &self.ml,
+        }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Criterion {
@@ -24,7 +45,7 @@ impl From<Method> for Criterion {
 
 /// Below, `T = [X y]` and `V_k` is the derivative of `V` in variance `k`.
 pub(crate) struct Point {
-    pub variances: Vec<f64>,
+    pub variances: Variances,
     pub log_likelihood: f64,
     pub coefficients: Vec<f64>,
     /// `(X'V⁻¹X)⁻¹`.
@@ -32,7 +53,7 @@ pub(crate) struct Point {
     /// `(−coefficients, 1)`: the weights on `T` that give the residual.
     pub residual: Vec<f64>,
     /// `T'V⁻¹V_kV⁻¹T`.
-    pub grams: Vec<Matrix>,
+    pub grams: Components<Matrix>,
     /// `y'PV_kPy`.
     pub quadratics: Vec<f64>,
     /// `tr(V⁻¹V_k)`.
@@ -43,21 +64,24 @@ pub(crate) struct Point {
     pub average: Matrix,
     /// The expected information, if the engine has it in closed form.
     pub expected: Option<Information>,
-    pub levels: Option<LevelScores>,
+    /// If the engine works level by level.
+    pub scores: Option<LevelScores>,
+    /// The relative error of the evaluation.
+    pub rounding: f64,
 }
 
 impl Point {
     /// Profiles out the coefficients. `T'V⁻¹T` is taken as `Σ variance_k · gram_k`, a sum with nothing to cancel.
     pub fn new(
-        variances: &[f64],
+        variances: &Variances,
         criterion: &Criterion,
         n: f64,
         log_determinant: f64,
-        grams: Vec<Matrix>,
+        grams: Components<Matrix>,
     ) -> Option<Self> {
         let p = grams[0].rows() - 1;
         let mut total = Matrix::zeros(p + 1, p + 1);
-        grams.iter().zip(variances).for_each(|(gram, variance)| total.add_scaled(*variance, gram));
+        grams.iter().zip(variances.iter()).for_each(|(gram, variance)| total.add_scaled(*variance, gram));
         let factor = OrderedCholesky::full(&total.leading(p))?;
         let (mut coefficients, mut covariance) = (factor.solve(total.row(p)), factor.inverse());
         if let Some((contrast, value)) = &criterion.constraint {
@@ -74,7 +98,7 @@ impl Point {
             deviance += factor.log_determinant() - p as f64 * TAU.ln();
         }
         deviance.is_finite().then(|| Self {
-            variances: variances.to_vec(),
+            variances: variances.clone(),
             log_likelihood: -0.5 * deviance,
             reml_traces: Vec::new(),
             coefficients,
@@ -85,7 +109,8 @@ impl Point {
             ml_traces: Vec::new(),
             average: Matrix::default(),
             expected: None,
-            levels: None,
+            scores: None,
+            rounding: 0.0,
         })
     }
 
@@ -136,18 +161,43 @@ impl Point {
     pub fn score_variances(&self, products: &Matrix, diagonal: &[f64]) -> Vec<f64> {
         let p = self.coefficients.len();
         let mut variances = diagonal.to_vec();
-        variances.par_chunks_mut(2048).enumerate().for_each(|(chunk, variances)| {
-            let rows = products.view().submatrix(2048 * chunk, 0, variances.len(), p);
+        variances.par_chunks_mut(LEVELS_IN_A_TASK).enumerate().for_each(|(chunk, variances)| {
+            let rows = products.view().submatrix(LEVELS_IN_A_TASK * chunk, 0, variances.len(), p);
             let images = Matrix::product(rows, self.covariance.view());
             variances
                 .iter_mut()
                 .enumerate()
-                .for_each(|(i, variance)| *variance -= dot(images.row(i), products.row(2048 * chunk + i)));
+                .for_each(|(i, variance)| *variance -= dot(images.row(i), products.row(LEVELS_IN_A_TASK * chunk + i)));
         });
         variances
     }
 
-    pub fn residual_variance(&self) -> f64 {
-        self.variances[self.variances.len() - 1]
+    /// The average information, rescaled to stand for the expected one far from the optimum too. With one mean
+    /// square a term, the two then agree exactly.
+    pub fn scoring_matrix(&self, method: Method, levels: &[f64]) -> Matrix {
+        if let Some(expected) = &self.expected {
+            return expected.of(method).clone();
+        }
+        let traces = self.traces(method);
+        let rescale = |k: usize| (traces[k] / self.quadratics[k].max(LEAST_QUADRATIC * traces[k])).sqrt();
+        let mut matrix =
+            Matrix::from_fn(traces.len(), traces.len(), |j, k| self.average[(j, k)] * rescale(j) * rescale(k));
+        for (k, trace) in traces.iter().enumerate() {
+            // tr M² is at least (tr M)² over the rank of M.
+            matrix[(k, k)] = matrix[(k, k)].max(0.5 * trace * trace / levels[k]);
+        }
+        matrix
+    }
+
+    /// The expected information as far as it is known without more evaluations.
+    pub fn estimated_information(&self, levels: &[f64]) -> Information {
+        Information { ml: self.scoring_matrix(Method::Ml, levels), reml: self.scoring_matrix(Method::Reml, levels) }
+    }
+
+    /// The negative Hessian of the profiled criterion.
+    pub fn observed_information(&self, expected: &Information, method: Method) -> Matrix {
+        let mut observed = self.average.clone().scaled(2.0);
+        observed.add_scaled(-1.0, expected.of(method));
+        observed
     }
 }

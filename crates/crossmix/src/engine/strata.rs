@@ -1,13 +1,16 @@
 //! The engine for balanced data. It sums over five strata, so an evaluation costs the same at every n.
 
-use super::{Criterion, Engine, Information, Point};
+use super::interface::Engine;
+use super::point::{Criterion, Information, Point};
+use crate::components::{Components, Variances};
 use crate::numeric::{Matrix, dot, residual_mean_square};
 use crate::problem::{Layout, Problem, Stratum};
 use crate::{Result, Watch};
 
 pub(crate) struct Strata<'p> {
     strata: Vec<Stratum>,
-    start: Vec<f64>,
+    start: Variances,
+    levels: Components<f64>,
     n: f64,
     watch: &'p Watch,
 }
@@ -18,9 +21,9 @@ impl<'p> Strata<'p> {
         // The ANOVA estimates. A stratum with no degrees of freedom left is given the working response's variance, 1.
         let [within, cell, row, column, _] =
             strata.each_ref().map(|stratum| residual_mean_square(&stratum.products, stratum.df, 1e-12 * n));
-        let mut start = vec![0.0; strata[0].multipliers.len()];
-        start[problem.groups.terms.len()] =
-            within.into_iter().chain(cell).find(|&square| square > 1e-20).unwrap_or(1.0);
+        let levels = problem.groups.variance_levels();
+        let mut start = levels.map(|_, _| 0.0);
+        *start.residual_mut() = within.into_iter().chain(cell).find(|&square| square > 1e-20).unwrap_or(1.0);
         for (term, stratum, square) in [(layout.cell, 1, cell), (layout.row, 2, row), (layout.column, 3, column)] {
             if let Some(k) = term {
                 let multipliers = &strata[stratum].multipliers;
@@ -30,7 +33,7 @@ impl<'p> Strata<'p> {
         // With no replicates the first stratum is empty, but for any token noise.
         let is_used = |(s, stratum): &(usize, Stratum)| stratum.df > 0.0 || (*s == 0 && problem.token_noise > 0.0);
         let strata = strata.into_iter().enumerate().filter(is_used).map(|(_, stratum)| stratum).collect();
-        Self { strata, start, n, watch }
+        Self { strata, start, levels, n, watch }
     }
 
     /// `Σ value_s · multiplier_sj · multiplier_sk` over the strata.
@@ -43,7 +46,7 @@ impl<'p> Strata<'p> {
 }
 
 impl Engine for Strata<'_> {
-    fn evaluate(&self, variances: &[f64], criterion: &Criterion) -> Result<Option<Point>> {
+    fn evaluate(&self, variances: &Variances, criterion: &Criterion) -> Result<Option<Point>> {
         let eigenvalues: Vec<f64> = self.strata.iter().map(|stratum| dot(&stratum.multipliers, variances)).collect();
         let each = || self.strata.iter().zip(&eigenvalues);
         let width = self.strata[0].products.rows();
@@ -54,7 +57,7 @@ impl Engine for Strata<'_> {
         };
         let trace = |k: usize| each().map(|(s, eigenvalue)| s.df * s.multipliers[k] / eigenvalue).sum::<f64>();
         let log_determinant = each().map(|(s, eigenvalue)| s.df * eigenvalue.ln()).sum();
-        let (grams, traces) = (0..variances.len()).map(|k| (gram(k), trace(k))).unzip();
+        let (grams, traces) = (variances.map(|k, _| gram(k)), (0..variances.len()).map(trace).collect());
         let Some(mut point) = Point::new(variances, criterion, self.n, log_determinant, grams) else { return Ok(None) };
 
         point.set_traces(traces);
@@ -74,8 +77,12 @@ impl Engine for Strata<'_> {
         Ok(Some(point))
     }
 
-    fn start(&self) -> Vec<f64> {
+    fn start(&self) -> Variances {
         self.start.clone()
+    }
+
+    fn levels(&self) -> &Components<f64> {
+        &self.levels
     }
 
     fn effort(&self) -> f64 {

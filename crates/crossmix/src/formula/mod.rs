@@ -7,7 +7,7 @@ mod syntax;
 mod terms;
 mod variables;
 
-pub(crate) use expression::{Expression, Operator};
+pub(crate) use expression::{Expression, Function, Operator};
 pub use parts::Formula;
 pub(crate) use parts::{Contrasts, VariableKind};
 pub(crate) use syntax::quote_name;

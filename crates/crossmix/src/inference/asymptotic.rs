@@ -1,8 +1,11 @@
 //! The paper's inference: the covariance `K^(−1/2) F̂ K^(−1/2)` of Theorem 1 and its corollary.
 
-use super::{Evidence, Inferred, Uncertainty};
+use super::inferred::{Inferred, Uncertainty};
+use super::shape::Shapes;
+use crate::components::Owner;
 use crate::numeric::{Matrix, OrderedCholesky, normal_quantile};
 use crate::problem::Layout;
+use crate::solution::Solution;
 use crate::{Diagnostic, diagnostics};
 
 /// One of the paper's four levels of parameters: a variance, and the slopes that are estimated at its rate.
@@ -22,10 +25,10 @@ pub(super) struct Level {
 }
 
 /// The levels, one for each variance. A stratum whose term is absent is pooled with the next finer one.
-pub(super) fn levels(evidence: &Evidence, layout: &Layout) -> Vec<Level> {
-    let (solution, problem) = (&evidence.solution, &evidence.solution.problem);
+pub(super) fn levels(solution: &Solution, shapes: &Shapes, layout: &Layout) -> Vec<Level> {
+    let problem = &solution.problem;
     let (groups, p) = (&*problem.groups, problem.coefficients());
-    let (residual, n) = (groups.terms.len(), groups.observations);
+    let (residual, n) = (shapes.index_of(Owner::Residual), groups.observations);
     let level_of = |j: usize| {
         problem.varies_with[j]
             .as_ref()
@@ -46,7 +49,7 @@ pub(super) fn levels(evidence: &Evidence, layout: &Layout) -> Vec<Level> {
         let shares = (0..slopes.len())
             .map(|i| spread[(i, i)] / (n * crate::numeric::dot(columns.row(i), columns.row(i))))
             .collect();
-        let [_, third, fourth] = evidence.shapes[k].as_ref().map_or([f64::NAN; 3], |shape| shape.sums.about(0.0));
+        let [_, third, fourth] = shapes[k].as_ref().map_or([f64::NAN; 3], |shape| shape.sums.about(0.0));
         let (third_moment, fourth_moment) = (third * problem.basis.scale.powi(3), fourth * solution.unit().powi(2));
         let is_margin = Some(k) == layout.row || Some(k) == layout.column;
         Level {
@@ -60,7 +63,7 @@ pub(super) fn levels(evidence: &Evidence, layout: &Layout) -> Vec<Level> {
             is_margin,
         }
     };
-    (0..=residual).map(level).collect()
+    (0..shapes.len()).map(level).collect()
 }
 
 impl Level {
@@ -79,8 +82,8 @@ impl Level {
     }
 }
 
-fn covariance(evidence: &Evidence, levels: &[Level]) -> Matrix {
-    let problem = &evidence.solution.problem;
+fn covariance(solution: &Solution, levels: &[Level]) -> Matrix {
+    let problem = &solution.problem;
     let p = problem.coefficients();
     let mut covariance = Matrix::zeros(p + levels.len(), p + levels.len());
     for (k, level) in levels.iter().enumerate() {
@@ -103,15 +106,14 @@ fn covariance(evidence: &Evidence, levels: &[Level]) -> Matrix {
         }
     }
     if !problem.design.intercept {
-        let least_squares = problem.basis.to_users().sandwich(&evidence.solution.point().covariance);
+        let least_squares = problem.basis.to_users().sandwich(&solution.point.covariance);
         (0..p).for_each(|j| covariance.row_mut(j)[..p].copy_from_slice(least_squares.row(j)));
     }
     covariance
 }
 
-pub(super) fn infer(evidence: &Evidence, layout: &Layout, level: f64) -> Inferred {
-    let solution = &evidence.solution;
-    let covariance = covariance(evidence, &levels(evidence, layout));
+pub(super) fn infer(solution: &Solution, shapes: &Shapes, layout: &Layout, level: f64) -> Inferred {
+    let covariance = covariance(solution, &levels(solution, shapes, layout));
     let (z, p, names) =
         (normal_quantile(0.5 + 0.5 * level), solution.problem.coefficients(), solution.parameter_names());
     let mut undefined: Vec<(&str, Vec<&str>)> = Vec::new();
@@ -137,8 +139,13 @@ pub(super) fn infer(evidence: &Evidence, layout: &Layout, level: f64) -> Inferre
         }
         Uncertainty::default()
     };
-    let parameters =
-        solution.coefficients().into_iter().chain(solution.variances()).enumerate().map(&mut parameter).collect();
+    let parameters = solution
+        .coefficients()
+        .into_iter()
+        .chain(solution.variances().to_vec())
+        .enumerate()
+        .map(&mut parameter)
+        .collect();
     let explain = |(why, names): (&str, Vec<&str>)| {
         diagnostics::no_interval(names, &format!("{why}; adjusted intervals cover this case"))
     };

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::numeric::chi_squared_tail;
 use crate::problem::Problem;
-use crate::solution::Solution;
+use crate::solution::{Curvature, Solution};
 use crate::source::Passes;
 use crate::{Diagnostic, Formula, Method, Options, Result, Source, fail};
 
@@ -88,7 +88,7 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
     for formula in formulas {
         let formula = Formula { also_complete: also_complete.clone(), ..formula.clone() };
         let problem = Problem::new(&formula, &passes)?;
-        let solution = Solution::new(problem, method, passes.watch, |_, _| Ok(None))?;
+        let solution = Solution::new(problem, method, Curvature::Estimated, passes.watch)?;
         for note in solution.notes() {
             if !diagnostics
                 .iter()
@@ -99,7 +99,7 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
         }
         observations = solution.problem.groups.observations as u64;
         let ([log_likelihood, aic, bic], parameters, converged) =
-            (solution.criteria(), solution.parameters(), solution.optimum.converged);
+            (solution.criteria(), solution.parameters(), solution.converged);
         let (text, statistic, df, p_value) = (formula.text.clone(), None, None, None);
         fitted.push((
             formula,

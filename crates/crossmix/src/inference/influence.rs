@@ -6,12 +6,13 @@
 
 use serde::Serialize;
 
-use crate::engine::Point;
-use crate::engine::blocked::LevelScores;
+use crate::Result;
+use crate::components::Owner;
+use crate::engine::{LevelScores, Point};
 use crate::numeric::{Matrix, OrderedCholesky, add_scaled, dot};
 use crate::problem::{Groups, Partition};
+use crate::solution::Solution;
 use crate::source::Passes;
-use crate::{Fit, Result, Source};
 
 /// For each level of a group, the estimates with it less the estimates without it, approximately.
 #[derive(Clone, Debug, Serialize)]
@@ -27,46 +28,41 @@ pub struct Influence {
     pub changes: Vec<Vec<f64>>,
 }
 
-impl Fit {
-    /// The influence of each level of `by`: a grouping column, or several joined by colons.
-    /// `source` must hold the rows that were fitted.
-    pub fn influence(&self, source: &dyn Source, by: &str) -> Result<Influence> {
-        let groups = &self.evidence.solution.problem.groups;
-        let by = groups.named(by)?;
-        let changes = self.changes(source, std::slice::from_ref(&by))?.remove(0).to_rows();
-        let levels = (0..by.levels()).map(|level| groups.label(&by, level)).collect();
-        Ok(Influence { group: by.name, levels, parameters: self.evidence.solution.parameter_names(), changes })
-    }
+pub(crate) fn influence(solution: &Solution, passes: &Passes, by: &str) -> Result<Influence> {
+    let groups = &solution.problem.groups;
+    let by = groups.named(by)?;
+    let changes = changes(solution, passes, std::slice::from_ref(&by))?.remove(0).to_rows();
+    let levels = (0..by.levels()).map(|level| groups.label(&by, level)).collect();
+    Ok(Influence { group: by.name, levels, parameters: solution.parameter_names(), changes })
+}
 
-    /// For each partition, a row of changes for each level.
-    pub(crate) fn changes(&self, source: &dyn Source, partitions: &[Partition]) -> Result<Vec<Matrix>> {
-        let (solution, passes) = (&self.evidence.solution, Passes { source, watch: &self.options.watch });
-        let (problem, point) = (&solution.problem, solution.point());
-        let (groups, p, size) = (&*problem.groups, problem.coefficients(), point.variances.len());
-        problem.check_rows(&passes)?;
-        let residuals = || problem.residuals(&point.residual, |_| 0.0, vec![1.0; groups.cells.len()]);
-        let within = groups.has_replicates().then(|| passes.cell_products(&problem.uses, residuals())).transpose()?;
-        let (within, levels) =
-            (within.map(|products| problem.deviations_to_working(&products)), solution.levels(passes.watch)?);
+/// For each partition, a row of changes for each level.
+pub(crate) fn changes(solution: &Solution, passes: &Passes, partitions: &[Partition]) -> Result<Vec<Matrix>> {
+    let (problem, point) = (&solution.problem, &solution.point);
+    let (groups, p, size) = (&*problem.groups, problem.coefficients(), point.variances.len());
+    problem.check_rows(passes)?;
+    let residuals = || problem.residuals(&point.residual, |_| 0.0, vec![1.0; groups.cells.len()]);
+    let within = groups.has_replicates().then(|| passes.cell_products(&problem.uses, residuals())).transpose()?;
+    let (within, levels) =
+        (within.map(|products| problem.deviations_to_working(&products)), solution.scores(passes.watch)?);
 
-        let free: Vec<usize> = (0..size).filter(|&k| point.variances[k] > 0.0).collect();
-        let information = OrderedCholesky::new(&self.evidence.information.reml.select(&free), 1e-12);
-        let to_coefficients = problem.basis.to_users().times(&point.covariance);
-        let changes = |by: &Partition| {
-            let lost = Deletion { groups, point, levels: &levels, by }.lost_scores(within.as_ref());
-            let mut changes = Matrix::zeros(by.levels(), p + size);
-            for level in 0..by.levels() {
-                changes.row_mut(level)[..p].copy_from_slice(&to_coefficients.apply(&lost.row(level)[..p]));
-                let step = information.solve(&free.iter().map(|&k| lost[(level, p + k)]).collect::<Vec<_>>());
-                for (k, step) in information.kept.iter().map(|&i| free[i]).zip(step) {
-                    // Without the level a variance can fall to zero and no further.
-                    changes[(level, p + k)] = step.min(point.variances[k]) * solution.unit();
-                }
+    let free = point.variances.free();
+    let information = OrderedCholesky::new(&solution.information.reml.select(&free), 1e-12);
+    let to_coefficients = problem.basis.to_users().times(&point.covariance);
+    let changes = |by: &Partition| {
+        let lost = Deletion { groups, point, levels: &levels, by }.lost_scores(within.as_ref());
+        let mut changes = Matrix::zeros(by.levels(), p + size);
+        for level in 0..by.levels() {
+            changes.row_mut(level)[..p].copy_from_slice(&to_coefficients.apply(&lost.row(level)[..p]));
+            let step = information.solve(&free.iter().map(|&k| lost[(level, p + k)]).collect::<Vec<_>>());
+            for (k, step) in information.kept.iter().map(|&i| free[i]).zip(step) {
+                // Without the level a variance can fall to zero and no further.
+                changes[(level, p + k)] = step.min(point.variances[k]) * solution.unit();
             }
-            changes
-        };
-        Ok(partitions.iter().map(changes).collect())
-    }
+        }
+        changes
+    };
+    Ok(partitions.iter().map(changes).collect())
 }
 
 struct Deletion<'a> {
@@ -80,8 +76,8 @@ impl Deletion<'_> {
     /// For each deleted level, what the estimating equations of the coefficients and the variances lose.
     fn lost_scores(&self, within: Option<&Matrix>) -> Matrix {
         let Self { groups, point, levels, by } = *self;
-        let (p, residual) = (point.coefficients.len(), groups.terms.len());
-        let mut lost = Matrix::zeros(by.levels(), p + residual + 1);
+        let (p, residual) = (point.coefficients.len(), point.variances.index_of(Owner::Residual));
+        let mut lost = Matrix::zeros(by.levels(), p + point.variances.len());
         for (k, term) in groups.terms.iter().enumerate() {
             if term.is_nested_in(by) {
                 let units =
@@ -94,7 +90,7 @@ impl Deletion<'_> {
         let cells = groups.counts.iter().enumerate().map(|(cell, count)| (cell, cell, 1.0 / count));
         self.add_whole(&mut lost, residual, &levels.products.cells, &levels.diagonals.cells, cells);
         if let Some(within) = within {
-            let noise = point.residual_variance();
+            let noise = point.variances.residual();
             let shares = by.totals(|cell| groups.counts[cell] / groups.observations);
             for (cell, &level) in by.level_of.iter().enumerate() {
                 let (row, inflation) = (lost.row_mut(level as usize), 1.0 / (1.0 - shares[level as usize].min(0.5)));
@@ -135,7 +131,7 @@ impl Deletion<'_> {
         let Self { groups, point, levels, by } = *self;
         let (term, cell_variance) = (&groups.terms[k], groups.cell_term().map_or(0.0, |c| point.variances[c]));
         let mut weights: Vec<f64> =
-            groups.counts.iter().map(|count| 1.0 / (cell_variance + point.residual_variance() / count)).collect();
+            groups.counts.iter().map(|count| 1.0 / (cell_variance + point.variances.residual() / count)).collect();
         let own = groups
             .terms
             .iter()

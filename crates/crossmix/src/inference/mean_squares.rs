@@ -5,8 +5,6 @@
 //! balanced design they are exactly the mean squares of the ANOVA table over their multipliers, whatever the number of
 //! factors; in any other design they stand in for them.
 
-use serde::{Deserialize, Serialize};
-
 use super::tails::Heaviness;
 use crate::numeric::{Matrix, OrderedCholesky, chi_squared_quantile, f_quantile};
 
@@ -19,7 +17,7 @@ const FEWEST_BY_TAILS: f64 = 1.5;
 
 const FIRST_FEW_DF: f64 = 3.0;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct MeanSquares {
     /// One for each variance, from the unconstrained estimates.
     pub observed: Vec<f64>,
@@ -72,10 +70,10 @@ impl MeanSquares {
         self
     }
 
-    /// Sets to zero the mean squares that hold nothing but this token noise.
+    /// Sets to zero the mean squares that are no more than this token noise.
     pub fn leave_out(&mut self, noise: f64) {
         for (observed, expected) in
-            self.observed.iter_mut().zip(&mut self.expected).filter(|(_, expected)| **expected <= 1.01 * noise)
+            self.observed.iter_mut().zip(&mut self.expected).filter(|(_, expected)| **expected <= noise)
         {
             (*observed, *expected) = (0.0, 0.0);
         }

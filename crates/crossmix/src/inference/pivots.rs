@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use rand::SeedableRng;
 use rand_distr::{ChiSquared, Distribution};
 
-use super::MeanSquares;
+use super::mean_squares::MeanSquares;
 use crate::numeric::{Matrix, dot, f_quantile};
 
 /// The draws are seeded alike every time, and put an end within about 0.3% of the width of its exact place.

@@ -2,10 +2,11 @@
 
 use rayon::prelude::*;
 
-use super::Inferred;
-use crate::engine::{self, Criterion, Engine, Point, climb, maximise};
+use super::inferred::Inferred;
+use crate::components::{Owner, Variances};
+use crate::engine::{self, Criterion, Engine, Likelihood, Point};
 use crate::numeric::{dot, normal_quantile};
-use crate::problem::Groups;
+use crate::optimiser::{Climb, Cost, Optimum, maximise};
 use crate::solution::Solution;
 use crate::{Method, Options, Result, diagnostics};
 
@@ -13,15 +14,9 @@ use crate::{Method, Options, Result, diagnostics};
 pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Options) -> Result<Inferred> {
     let (problem, quiet) = (&solution.problem, options.watch.quiet());
     let engine = engine::choose(problem, &quiet)?;
-    let mut top = maximise(&*engine, &problem.groups, &Method::Ml.into())?;
-    top.finish(&problem.groups, Method::Ml, None, None);
-    let top = top.point;
-    let profile = Profile {
-        engine: &*engine,
-        groups: &problem.groups,
-        top: &top,
-        target: normal_quantile(0.5 + 0.5 * options.level),
-    };
+    let likelihood = Likelihood { engine: &*engine, criterion: Method::Ml.into() };
+    let top = finished(&likelihood, maximise(&likelihood, likelihood.first()?)?, None);
+    let profile = Profile { engine: &*engine, top: &top, target: normal_quantile(0.5 + 0.5 * options.level) };
     let (p, to_users, estimates) =
         (problem.coefficients(), problem.basis.to_users(), problem.basis.coefficients(&top.coefficients));
     let done = options.watch.counter("profiling", 2 * solution.parameters());
@@ -37,7 +32,7 @@ pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Optio
     };
     let both = |j: usize| Ok(end(j, -1.0)?.zip(end(j, 1.0)?).map(<[f64; 2]>::from));
     // A costly engine is threaded itself, and one factorisation at a time is all that memory should hold.
-    let intervals: Result<Vec<_>> = match engine.is_quick() {
+    let intervals: Result<Vec<_>> = match engine.cost() == Cost::Negligible {
         true => (0..solution.parameters()).into_par_iter().map(both).collect(),
         false => (0..solution.parameters()).map(both).collect(),
     };
@@ -51,9 +46,14 @@ pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Optio
     Ok(inferred)
 }
 
+fn finished(likelihood: &Likelihood, mut optimum: Optimum<Point>, held: Option<usize>) -> Point {
+    let information = optimum.point.estimated_information(likelihood.engine.levels());
+    likelihood.finish(&mut optimum, held, &information);
+    optimum.point
+}
+
 struct Profile<'a> {
     engine: &'a dyn Engine,
-    groups: &'a Groups,
     top: &'a Point,
     /// The root deviance at an end of an interval.
     target: f64,
@@ -61,10 +61,12 @@ struct Profile<'a> {
 
 impl Profile<'_> {
     /// The root deviance under a constraint. The variances at its maximum become the next start.
-    fn root_deviance(&self, criterion: &Criterion, start: &mut Vec<f64>, held: Option<usize>) -> Result<f64> {
-        let Some(optimum) = climb(self.engine, self.groups, criterion, start, held)? else { return Ok(f64::NAN) };
-        *start = optimum.point.variances;
-        Ok((2.0 * (self.top.log_likelihood - optimum.point.log_likelihood)).max(0.0).sqrt())
+    fn root_deviance(&self, criterion: Criterion, start: &mut Variances, held: Option<usize>) -> Result<f64> {
+        let Some(first) = self.engine.evaluate(start, &criterion)? else { return Ok(f64::NAN) };
+        let likelihood = Likelihood { engine: self.engine, criterion };
+        let point = finished(&likelihood, Climb { objective: &likelihood, held, known: None }.from(first)?, held);
+        *start = point.variances;
+        Ok((2.0 * (self.top.log_likelihood - point.log_likelihood)).max(0.0).sqrt())
     }
 
     /// How far the contrast must move, in the direction of `step`.
@@ -73,7 +75,7 @@ impl Profile<'_> {
         let distance = self.crossing(f64::INFINITY, |distance| {
             let criterion =
                 Criterion { method: Method::Ml, constraint: Some((contrast.to_vec(), centre + distance * step)) };
-            self.root_deviance(&criterion, &mut start, None)
+            self.root_deviance(criterion, &mut start, None)
         })?;
         Ok(distance.map(|distance| distance * step))
     }
@@ -81,13 +83,14 @@ impl Profile<'_> {
     /// The search is on `log(variance + offset)`, where the profile is nearly straight and zero is in reach.
     fn variance(&self, k: usize, side: f64, std_error: f64) -> Result<Option<f64>> {
         let (estimate, mut start) = (self.top.variances[k], self.top.variances.clone());
-        let offset = if k == self.groups.terms.len() { 1e-9 * estimate } else { std_error };
+        let is_residual = start.owner(k) == Owner::Residual;
+        let offset = if is_residual { 1e-9 * estimate } else { std_error };
         let step = (std_error / (estimate + offset)).min(1.0);
         let at = |distance: f64| ((estimate + offset) * (side * step * distance).exp() - offset).max(0.0);
         let to_zero = if side < 0.0 { ((estimate + offset) / offset).ln() / step } else { f64::INFINITY };
         let distance = self.crossing(to_zero, |distance| {
-            start[k] = at(distance).max(if k == self.groups.terms.len() { offset } else { 0.0 });
-            self.root_deviance(&Method::Ml.into(), &mut start, Some(k))
+            start[k] = at(distance).max(if is_residual { offset } else { 0.0 });
+            self.root_deviance(Method::Ml.into(), &mut start, Some(k))
         })?;
         Ok(distance.map(|distance| if distance == to_zero { 0.0 } else { at(distance) }))
     }

@@ -1,12 +1,10 @@
 //! The sampling law of the coefficients, and Satterthwaite's degrees of freedom for contrasts of them.
 
-use serde::{Deserialize, Serialize};
-
-use super::Evidence;
 use crate::numeric::{Matrix, OrderedCholesky, dot};
+use crate::solution::Solution;
 
 /// The covariance of the coefficients, and how uncertain it is itself.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Sampling {
     pub covariance: Matrix,
     /// The derivative of `covariance` in each variance.
@@ -17,12 +15,12 @@ pub(crate) struct Sampling {
 
 impl Sampling {
     /// In the working basis.
-    pub fn new(evidence: &Evidence) -> Self {
-        let (point, method) = (evidence.solution.point(), evidence.solution.method);
+    pub fn new(solution: &Solution) -> Self {
+        let (point, method) = (&solution.point, solution.method);
         let size = point.variances.len();
-        let free: Vec<usize> = (0..size).filter(|&k| point.variances[k] > 0.0).collect();
-        let factor = OrderedCholesky::full(&evidence.information.observed(point, method).select(&free))
-            .unwrap_or_else(|| OrderedCholesky::new(&evidence.information.of(method).select(&free), 1e-12));
+        let free = point.variances.free();
+        let factor = OrderedCholesky::full(&point.observed_information(&solution.information, method).select(&free))
+            .unwrap_or_else(|| OrderedCholesky::new(&solution.information.of(method).select(&free), 1e-12));
         let (inverse, mut variance_covariance) = (factor.inverse(), Matrix::zeros(size, size));
         for (i, &j) in factor.kept.iter().enumerate() {
             factor

@@ -2,8 +2,8 @@
 
 use super::tails::{Heaviness, Tails};
 use crate::Result;
-use crate::engine::Point;
-use crate::engine::blocked::LevelScores;
+use crate::components::Components;
+use crate::engine::{LevelScores, Point};
 use crate::problem::Layout;
 use crate::solution::Solution;
 use crate::source::{Passes, PowerSums};
@@ -67,7 +67,10 @@ impl Shape {
     }
 }
 
-pub(super) fn of_each_variance(solution: &Solution, passes: &Passes) -> Result<Vec<Option<Shape>>> {
+/// The shape of each variance's residuals; `None` for the residual's when the rows cannot be reread.
+pub(crate) type Shapes = Components<Option<Shape>>;
+
+pub(crate) fn shapes(solution: &Solution, passes: &Passes) -> Result<Shapes> {
     let (terms, rows) = match &solution.problem.layout {
         Some(layout) => of_strata(solution, layout),
         None => of_scores(solution, passes)?,
@@ -78,8 +81,7 @@ pub(super) fn of_each_variance(solution: &Solution, passes: &Passes) -> Result<V
             &rows.cell_parts.iter().zip(&rows.scales).map(|(part, scale)| part * scale).collect::<Vec<_>>(),
         ))
     } else if passes.source.rereadable() {
-        let residuals =
-            problem.residuals(&solution.point().residual, |cell| rows.cell_parts[cell], rows.scales.clone());
+        let residuals = problem.residuals(&solution.point.residual, |cell| rows.cell_parts[cell], rows.scales.clone());
         Some(problem.power_sums(passes, residuals)?)
     } else {
         None
@@ -89,7 +91,7 @@ pub(super) fn of_each_variance(solution: &Solution, passes: &Passes) -> Result<V
         sums.0[0] -= rows.absorbed;
         Shape::of_sums(sums, rows.levels)
     });
-    Ok(terms.into_iter().map(Some).chain([residual]).collect())
+    Ok(Components::new(terms.into_iter().map(Some), residual))
 }
 
 /// A row's residual is its cell's scale times its deviation within the cell plus the cell's part.
@@ -102,7 +104,7 @@ struct RowResiduals {
 
 fn of_strata(solution: &Solution, layout: &Layout) -> (Vec<Shape>, RowResiduals) {
     let groups = &*solution.problem.groups;
-    let parts = layout.split(groups, solution.problem.means.apply(&solution.point().residual));
+    let parts = layout.split(groups, solution.problem.means.apply(&solution.point.residual));
     let shape = |k: usize| {
         let values = if Some(k) == layout.row {
             &parts.row
@@ -129,12 +131,12 @@ pub(crate) fn standardised_scores(point: &Point, levels: &LevelScores, term: usi
 }
 
 fn of_scores(solution: &Solution, passes: &Passes) -> Result<(Vec<Shape>, RowResiduals)> {
-    let (groups, point, levels) = (&*solution.problem.groups, solution.point(), solution.levels(passes.watch)?);
+    let (groups, point, levels) = (&*solution.problem.groups, &solution.point, solution.scores(passes.watch)?);
     let shape = |k: usize| {
         let (values, levels) = standardised_scores(point, &levels, k);
         Shape::of_values(values, levels)
     };
-    let noise = point.residual_variance();
+    let noise = point.variances.residual();
     let variances = point.score_variances(&levels.products.cells, &levels.diagonals.cells);
     let mut rows = RowResiduals {
         cell_parts: levels.products.cells.apply(&point.residual),

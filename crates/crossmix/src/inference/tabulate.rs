@@ -1,20 +1,28 @@
 //! Puts estimates, intervals, tests and diagnostics together as results.
 
-use super::{Evidence, Inferred, Sampling, Shape, Uncertainty, asymptotic, profile, tests_of_terms};
+use super::inferred::{Inferred, Uncertainty};
+use super::satterthwaite::Sampling;
+use super::shape::{Shape, Shapes};
+use super::variances::mean_squares;
+use super::{asymptotic, profile, tests_of_terms};
+use crate::components::Owner;
 use crate::numeric::{Matrix, t_critical, t_two_sided};
 use crate::problem::Groups;
+use crate::solution::Solution;
 use crate::{Coefficient, Covariance, Diagnostic, Intervals, Options, Result, Results, Variance, diagnostics};
 
 /// The coverage of the adjusted intervals was established from this many levels up.
 const ENOUGH_LEVELS: usize = 10;
 
-pub(crate) fn tabulate(evidence: &Evidence, options: &Options) -> Result<Results> {
-    let (solution, problem) = (&evidence.solution, &evidence.solution.problem);
-    let (groups, p, sampling) = (&*problem.groups, problem.coefficients(), Sampling::new(evidence));
+pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) -> Result<Results> {
+    let (problem, variances) = (&solution.problem, solution.variances());
+    let (groups, p, sampling) = (&*problem.groups, problem.coefficients(), Sampling::new(solution));
     let inferred = match (options.intervals, &problem.layout) {
-        (Intervals::Asymptotic, Some(layout)) => asymptotic::infer(evidence, layout, options.level),
-        (Intervals::Profile, _) => profile::infer(solution, small_sample(evidence, &sampling, options), options)?,
-        _ => small_sample(evidence, &sampling, options),
+        (Intervals::Asymptotic, Some(layout)) => asymptotic::infer(solution, shapes, layout, options.level),
+        (Intervals::Profile, _) => {
+            profile::infer(solution, small_sample(solution, shapes, &sampling, options), options)?
+        }
+        _ => small_sample(solution, shapes, &sampling, options),
     };
     let ends = |j: usize| {
         inferred.parameters[j]
@@ -40,11 +48,11 @@ pub(crate) fn tabulate(evidence: &Evidence, options: &Options) -> Result<Results
             upper,
         }
     };
-    let variance = |(k, (name, variance)): (usize, (&str, f64))| {
-        let ((lower, upper), moments) = (ends(p + k), evidence.shapes[k].as_ref().and_then(Shape::moments));
+    let variance = |(k, (&name, &variance)): (usize, (&&str, &f64))| {
+        let ((lower, upper), moments) = (ends(p + k), shapes[k].as_ref().and_then(Shape::moments));
         Variance {
             group: name.into(),
-            term: (k < groups.terms.len()).then(|| "(Intercept)".into()),
+            term: (variances.owner(k) != Owner::Residual).then(|| "(Intercept)".into()),
             variance,
             std_dev: variance.sqrt(),
             std_error: inferred.parameters[p + k].std_error,
@@ -70,8 +78,8 @@ pub(crate) fn tabulate(evidence: &Evidence, options: &Options) -> Result<Results
         log_likelihood,
         aic,
         bic,
-        converged: solution.optimum.converged,
-        iterations: solution.optimum.iterations,
+        converged: solution.converged,
+        iterations: solution.iterations,
         fixed: problem
             .coefficient_names()
             .into_iter()
@@ -80,7 +88,7 @@ pub(crate) fn tabulate(evidence: &Evidence, options: &Options) -> Result<Results
             .map(coefficient)
             .collect(),
         aliased: problem.aliased_names(),
-        random: groups.variance_names().into_iter().zip(solution.variances()).enumerate().map(variance).collect(),
+        random: groups.variance_names().iter().zip(variances.iter()).enumerate().map(variance).collect(),
         tests: tests_of_terms::of_each_term(solution, &sampling),
         covariance: Covariance {
             parameters: solution.parameter_names(),
@@ -88,7 +96,7 @@ pub(crate) fn tabulate(evidence: &Evidence, options: &Options) -> Result<Results
         },
         diagnostics: solution.notes(),
     };
-    results.diagnostics.extend(remarks(evidence, &results));
+    results.diagnostics.extend(remarks(solution, shapes, &results));
     results.diagnostics.extend(inferred.notes);
     Ok(results)
 }
@@ -99,16 +107,15 @@ fn is_complete_grid(groups: &Groups) -> bool {
 }
 
 /// Satterthwaite intervals for the coefficients, and modified large-sample ones for the variances.
-fn small_sample(evidence: &Evidence, sampling: &Sampling, options: &Options) -> Inferred {
-    let solution = &evidence.solution;
-    let (to_users, squares) = (solution.problem.basis.to_users(), evidence.squares(options.intervals));
+fn small_sample(solution: &Solution, shapes: &Shapes, sampling: &Sampling, options: &Options) -> Inferred {
+    let (to_users, squares) = (solution.problem.basis.to_users(), mean_squares(solution, shapes, options.intervals));
     let (fixed, random, p) = (to_users.sandwich(&sampling.covariance), squares.covariance(), to_users.rows());
     let df: Vec<f64> = sampling.of_contrasts(&to_users).into_iter().map(|(_, df)| df).collect();
     let coefficients = solution.coefficients().into_iter().enumerate().map(|(j, estimate)| {
         let reach = t_critical(options.level, df[j]) * fixed[(j, j)].sqrt();
         Uncertainty { std_error: Some(fixed[(j, j)].sqrt()), interval: Some([estimate - reach, estimate + reach]) }
     });
-    let variances = solution.variances().into_iter().enumerate().map(|(k, estimate)| Uncertainty {
+    let variances = solution.variances().to_vec().into_iter().enumerate().map(|(k, estimate)| Uncertainty {
         std_error: Some(random[(k, k)].sqrt()),
         interval: Some(squares.variance_interval(k, estimate, options.level)),
     });
@@ -122,20 +129,20 @@ fn small_sample(evidence: &Evidence, sampling: &Sampling, options: &Options) -> 
     Inferred { parameters: coefficients.chain(variances).collect(), covariance, df: Some(df), notes: Vec::new() }
 }
 
-fn remarks(evidence: &Evidence, results: &Results) -> Vec<Diagnostic> {
+fn remarks(solution: &Solution, shapes: &Shapes, results: &Results) -> Vec<Diagnostic> {
     let mut notes: Vec<Diagnostic> = results
         .random
         .iter()
         .filter(|v| v.boundary && v.term.is_some())
         .map(|v| diagnostics::boundary(&v.group))
         .collect();
-    let few = evidence.solution.problem.groups.terms.iter().filter(|term| term.levels() < ENOUGH_LEVELS);
+    let few = solution.problem.groups.terms.iter().filter(|term| term.levels() < ENOUGH_LEVELS);
     notes.extend(few.map(|term| diagnostics::few_levels(&term.name, term.levels())));
-    if evidence.solution.is_exact() {
+    if solution.is_exact() {
         return notes;
     }
     let allowed_for = matches!(results.intervals, Intervals::Adjusted | Intervals::Asymptotic);
-    for (variance, shape) in results.random.iter().zip(&evidence.shapes) {
+    for (variance, shape) in results.random.iter().zip(shapes.iter()) {
         notes.extend(match shape.as_ref().map(|shape| (shape.moments(), shape.looks_non_normal())) {
             None => Some(diagnostics::no_moments(
                 &variance.group,

@@ -1,14 +1,12 @@
 //! What heavy tails cost a mean square in degrees of freedom. docs/method.md gives the recipe and its reasons.
 
-use serde::{Deserialize, Serialize};
-
 /// The excess kurtosis that the upper bound allows for until the sample is large, and its weight in values.
 /// An interval falls short when the sample shows no outlier, so a small sample cannot say when to raise it.
 const PRIOR_KURTOSIS: f64 = 1.0;
 const PRIOR_VALUES: f64 = 100.0;
 
 /// What heavy tails add to a mean square's `2/df`, for the lower and for the upper bound on its expectation.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Heaviness {
     pub below: f64,
     pub above: f64,

@@ -1,6 +1,6 @@
 //! Type III F tests, with the denominator degrees of freedom of Fai and Cornelius (1996).
 
-use super::Sampling;
+use super::satterthwaite::Sampling;
 use crate::Test;
 use crate::numeric::{Matrix, OrderedCholesky, dot, f_tail};
 use crate::problem::Problem;

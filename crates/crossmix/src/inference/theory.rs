@@ -1,9 +1,11 @@
 //! The objects of the paper's proofs: the estimating function ψ, and the matrices K, A and B.
 
 use super::asymptotic;
+use super::shape::Shapes;
 use crate::numeric::{Matrix, OrderedCholesky, add_scaled, dot};
 use crate::problem::Stratum;
-use crate::{Fit, Method, Result, fail};
+use crate::solution::Solution;
+use crate::{Method, Result, fail};
 
 /// The paper's theory at a balanced fit. Parameters are ordered as in [`Covariance`](crate::Covariance).
 #[derive(Clone, Debug)]
@@ -20,58 +22,55 @@ pub struct Theory {
     estimates: Vec<f64>,
 }
 
-impl Fit {
-    /// The paper's estimating equations and limiting matrices. It needs balanced data, an intercept and no variance at zero.
-    pub fn theory(&self) -> Result<Theory> {
-        let (solution, problem) = (&self.evidence.solution, &self.evidence.solution.problem);
-        let interior = solution.point().variances.iter().all(|&variance| variance > 0.0);
-        let Some(layout) = problem.layout.as_ref().filter(|_| problem.design.intercept && interior) else {
-            fail!(
-                Model,
-                "the paper's theory needs balanced data in one or two factors, an intercept, and no variance at zero"
-            );
-        };
-        let (levels, basis, p) = (asymptotic::levels(&self.evidence, layout), &problem.basis, problem.coefficients());
-        let size = p + levels.len();
-        let margins = || levels.iter().filter(|level| level.is_margin);
-        // τ/g, and the means through which the margins' slopes act on the grand mean.
-        let mean_variance: f64 = margins().map(|level| level.variance / level.count).sum();
-        let (mut means, mut k) = (vec![0.0; size], vec![layout.row.map_or(1.0, |row| levels[row].count); size]);
-        means[0] = 1.0;
-        margins().flat_map(|level| &level.slopes).for_each(|&j| means[j] = basis.centres[j]);
+pub(crate) fn theory(solution: &Solution, shapes: &Shapes) -> Result<Theory> {
+    let problem = &solution.problem;
+    let interior = solution.point.variances.iter().all(|&variance| variance > 0.0);
+    let Some(layout) = problem.layout.as_ref().filter(|_| problem.design.intercept && interior) else {
+        fail!(
+            Model,
+            "the paper's theory needs balanced data in one or two factors, an intercept, and no variance at zero"
+        );
+    };
+    let (levels, basis, p) = (asymptotic::levels(solution, shapes, layout), &problem.basis, problem.coefficients());
+    let size = p + levels.len();
+    let margins = || levels.iter().filter(|level| level.is_margin);
+    // τ/g, and the means through which the margins' slopes act on the grand mean.
+    let mean_variance: f64 = margins().map(|level| level.variance / level.count).sum();
+    let (mut means, mut k) = (vec![0.0; size], vec![layout.row.map_or(1.0, |row| levels[row].count); size]);
+    means[0] = 1.0;
+    margins().flat_map(|level| &level.slopes).for_each(|&j| means[j] = basis.centres[j]);
 
-        let mut b = Matrix::from_fn(size, size, |i, j| means[i] * means[j] / mean_variance);
-        for (v, level) in (p..).zip(&levels) {
-            for (i, &row) in level.slopes.iter().enumerate() {
-                level
-                    .slopes
-                    .iter()
-                    .zip(level.spread.row(i))
-                    .for_each(|(&j, d)| b[(row, j)] += level.count * d / level.variance);
-                k[row] = level.count;
-            }
-            (b[(v, v)], k[v]) = (level.count / (2.0 * level.variance.powi(2)), level.count);
+    let mut b = Matrix::from_fn(size, size, |i, j| means[i] * means[j] / mean_variance);
+    for (v, level) in (p..).zip(&levels) {
+        for (i, &row) in level.slopes.iter().enumerate() {
+            level
+                .slopes
+                .iter()
+                .zip(level.spread.row(i))
+                .for_each(|(&j, d)| b[(row, j)] += level.count * d / level.variance);
+            k[row] = level.count;
         }
-        let mut a = b.clone();
-        for (v, level) in (p..).zip(&levels) {
-            let square = level.variance.powi(2);
-            a[(v, v)] = level.count * (level.fourth_moment - square) / (4.0 * square * square);
-            for j in (0..p).filter(|_| level.is_margin) {
-                a[(v, j)] = means[j] * level.third_moment / (2.0 * square * mean_variance);
-                a[(j, v)] = a[(v, j)];
-            }
-        }
-        let normalised = |m: &Matrix| Matrix::from_fn(size, size, |i, j| m[(i, j)] / (k[i] * k[j]).sqrt()).to_rows();
-
-        let root_n = problem.groups.observations.sqrt();
-        let to_users = Matrix::from_fn(p + 1, p + 1, |i, j| match (i < p, j < p) {
-            (true, true) => basis.cholesky[(i, j)] / root_n + if j == 0 { basis.centres[i] } else { 0.0 },
-            (true, false) => 0.0,
-            (false, _) => basis.scale * solution.point().residual[j],
-        });
-        let strata = problem.strata(layout).map(|s| Stratum { products: to_users.sandwich(&s.products), ..s }).into();
-        Ok(Theory { a: normalised(&a), b: normalised(&b), k, strata, estimates: solution.coefficients() })
+        (b[(v, v)], k[v]) = (level.count / (2.0 * level.variance.powi(2)), level.count);
     }
+    let mut a = b.clone();
+    for (v, level) in (p..).zip(&levels) {
+        let square = level.variance.powi(2);
+        a[(v, v)] = level.count * (level.fourth_moment - square) / (4.0 * square * square);
+        for j in (0..p).filter(|_| level.is_margin) {
+            a[(v, j)] = means[j] * level.third_moment / (2.0 * square * mean_variance);
+            a[(j, v)] = a[(v, j)];
+        }
+    }
+    let normalised = |m: &Matrix| Matrix::from_fn(size, size, |i, j| m[(i, j)] / (k[i] * k[j]).sqrt()).to_rows();
+
+    let root_n = problem.groups.observations.sqrt();
+    let to_users = Matrix::from_fn(p + 1, p + 1, |i, j| match (i < p, j < p) {
+        (true, true) => basis.cholesky[(i, j)] / root_n + if j == 0 { basis.centres[i] } else { 0.0 },
+        (true, false) => 0.0,
+        (false, _) => basis.scale * solution.point.residual[j],
+    });
+    let strata = problem.strata(layout).map(|s| Stratum { products: to_users.sandwich(&s.products), ..s }).into();
+    Ok(Theory { a: normalised(&a), b: normalised(&b), k, strata, estimates: solution.coefficients() })
 }
 
 impl Theory {

@@ -5,13 +5,15 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use super::Model;
+use super::estimates::Model;
+use crate::components::Owner;
 use crate::design::{BLOCK, Block, Encoder, Rows};
-use crate::engine::blocked::{Posterior, Structure};
+use crate::engine::{Posterior, with_posterior};
 use crate::names::quoted_list;
 use crate::numeric::{Matrix, add_scaled, dot, t_critical};
 use crate::options::check_level;
-use crate::problem::{Partition, Piece};
+use crate::problem::{Imprint, Partition, Piece, check_rows};
+use crate::source::{Passes, Source};
 use crate::summary::Keys;
 use crate::table::{ColumnUse, Dictionary, add_use, match_levels};
 use crate::{Diagnostic, Result, Table, diagnostics, fail};
@@ -68,7 +70,7 @@ struct Predictor<'a> {
     terms: Vec<Option<Lookup>>,
     /// For each model column that is a part between levels.
     pieces: Vec<Option<Lookup>>,
-    posterior: Option<Posterior<'a>>,
+    posterior: Option<&'a dyn Posterior>,
 }
 
 impl Model {
@@ -89,13 +91,20 @@ impl Model {
         }
     }
 
+    /// Fails unless `source` holds the rows that were fitted. With no imprint, only the cells are compared.
+    #[doc(hidden)]
+    pub fn check_rows(&self, source: &dyn Source, imprint: Option<&Imprint>) -> Result<()> {
+        let uses = self.uses(&PredictRequest { residuals: true, ..PredictRequest::default() })?.into();
+        check_rows(&self.estimates.design, &uses, &self.groups, imprint, &Passes { source, watch: &self.watch })
+    }
+
     /// The columns that a prediction reads.
     #[doc(hidden)]
     pub fn uses(&self, request: &PredictRequest) -> Result<Vec<ColumnUse>> {
-        let design = &self.stored.design;
+        let design = &self.estimates.design;
         let mut groups: Vec<usize> =
             self.included_terms(request)?.iter().flat_map(|&k| design.random[k].clone()).collect();
-        for column in &self.stored.columns {
+        for column in &self.estimates.columns {
             if let Piece::Between { groups: columns, .. } = &column.piece {
                 groups.extend(columns);
             }
@@ -108,10 +117,23 @@ impl Model {
 
     #[doc(hidden)]
     pub fn predict_with(&self, table: &Table, request: &PredictRequest) -> Result<Predictions> {
-        request.level.map(check_level).transpose()?;
+        let Some(level) = request.level else { return self.predict_rows(table, request, None) };
+        check_level(level)?;
+        // A fault in the data is found before the factorisation is paid for.
+        Rows::bind(table, &self.uses(request)?)?;
+        with_posterior(&self.groups, &self.estimates.variances, &self.watch, |posterior| {
+            self.predict_rows(table, request, Some(posterior))
+        })
+    }
+
+    fn predict_rows(
+        &self,
+        table: &Table,
+        request: &PredictRequest,
+        posterior: Option<&dyn Posterior>,
+    ) -> Result<Predictions> {
         let (groups, uses, included) = (&*self.groups, self.uses(request)?, self.included_terms(request)?);
         let rows = Rows::bind(table, &uses)?;
-        let structure = request.level.map(|_| Structure::new(groups)).transpose()?;
         let recode = |(name, levels): (&String, &Dictionary)| match uses.iter().any(|u| u.labels && u.name == *name) {
             true => match_levels(&rows.labels(name).dictionary, levels),
             false => Vec::new(),
@@ -122,7 +144,7 @@ impl Model {
         let predictor = Predictor {
             model: self,
             request,
-            encoder: self.stored.design.encoder(&rows),
+            encoder: self.estimates.design.encoder(&rows),
             recodes: groups.columns.iter().zip(groups.cells.levels.iter()).map(recode).collect(),
             terms: groups
                 .terms
@@ -130,8 +152,8 @@ impl Model {
                 .enumerate()
                 .map(|(k, term)| included.contains(&k).then(|| self.lookup(term)))
                 .collect(),
-            pieces: self.stored.columns.iter().map(|column| piece(&column.piece)).collect(),
-            posterior: structure.as_ref().map(|structure| self.posterior(structure)).transpose()?,
+            pieces: self.estimates.columns.iter().map(|column| piece(&column.piece)).collect(),
+            posterior,
         };
         let mut values = vec![[f64::NAN; 4]; table.rows()];
         let done = self.watch.counter("predicting", table.rows().div_ceil(BLOCK));
@@ -192,18 +214,18 @@ impl Predictor<'_> {
 
     /// The kept model columns, centred, a row for each row of the block.
     fn centred_rows(&self, block: &Block) -> Result<Matrix> {
-        let (stored, summarised) = (&self.model.stored, self.encoder.fixed(block)?);
+        let (estimates, summarised) = (&self.model.estimates, self.encoder.fixed(block)?);
         let mut columns: Vec<Cow<[f64]>> =
-            stored.columns.iter().map(|c| Cow::Borrowed(&*summarised[c.summarised])).collect();
-        for (source, grand) in stored.grand_means.iter().enumerate().filter_map(|(j, mean)| Some((j, (*mean)?))) {
-            let parts: Vec<usize> = (0..columns.len()).filter(|&j| stored.columns[j].summarised == source).collect();
+            estimates.columns.iter().map(|c| Cow::Borrowed(&*summarised[c.summarised])).collect();
+        for (source, grand) in estimates.grand_means.iter().enumerate().filter_map(|(j, mean)| Some((j, (*mean)?))) {
+            let parts: Vec<usize> = (0..columns.len()).filter(|&j| estimates.columns[j].summarised == source).collect();
             let levels: Vec<_> =
                 parts.iter().map(|&j| self.pieces[j].as_ref().map(|lookup| self.levels(lookup, block))).collect();
             for i in 0..block.length {
                 // A seen level keeps its part from the fit. The finest part that is not known takes what is left.
                 let (mut left, mut taker) = (summarised[source][i] - grand, None);
                 for (&j, levels) in parts.iter().zip(&levels) {
-                    let known = match (&stored.columns[j].piece, levels.as_ref().and_then(|levels| levels[i])) {
+                    let known = match (&estimates.columns[j].piece, levels.as_ref().and_then(|levels| levels[i])) {
                         (Piece::Between { values, .. }, Some(level)) => Some(values[level]),
                         _ => None,
                     };
@@ -214,21 +236,21 @@ impl Predictor<'_> {
             }
         }
         let value = |i: usize, j: usize| {
-            stored.kept[j].checked_sub(usize::from(stored.design.intercept)).map_or(1.0, |c| columns[c][i])
+            estimates.kept[j].checked_sub(usize::from(estimates.design.intercept)).map_or(1.0, |c| columns[c][i])
         };
-        Ok(Matrix::from_fn(block.length, stored.kept.len(), |i, j| value(i, j) - stored.centres[j]))
+        Ok(Matrix::from_fn(block.length, estimates.kept.len(), |i, j| value(i, j) - estimates.centres[j]))
     }
 
     fn block(&self, block: &Block, out: &mut [[f64; 4]], unseen: &mut [Unseen]) -> Result<()> {
-        let (stored, groups) = (&*self.model.stored, &*self.model.groups);
-        let (mut rows, p) = (self.centred_rows(block)?, stored.kept.len());
-        let mut fit: Cow<[f64]> = rows.apply(&stored.coefficients).into();
+        let (estimates, groups) = (&*self.model.estimates, &*self.model.groups);
+        let (mut rows, p) = (self.centred_rows(block)?, estimates.kept.len());
+        let mut fit: Cow<[f64]> = rows.apply(&estimates.coefficients).into();
         self.encoder.add_offsets(block, 1.0, &mut fit)?;
         let levels: Vec<_> =
             self.terms.iter().map(|lookup| lookup.as_ref().map(|lookup| self.levels(lookup, block))).collect();
         for (k, levels) in levels.iter().enumerate() {
             for (i, level) in levels.iter().flatten().enumerate() {
-                match level.map(|level| stored.effects[k].row(level)) {
+                match level.map(|level| estimates.effects[k].row(level)) {
                     Some(effect) => {
                         fit.to_mut()[i] += effect[p];
                         add_scaled(rows.row_mut(i), -1.0, effect);
@@ -248,15 +270,15 @@ impl Predictor<'_> {
             }
         }
         if self.request.residuals {
-            let response = block.evaluate(&stored.design.response_label, &stored.design.response)?;
+            let response = block.evaluate(&estimates.design.response_label, &estimates.design.response)?;
             fit = response.iter().zip(fit.iter()).map(|(response, fit)| response - fit).collect();
         }
         let Some((posterior, level)) = self.posterior.as_ref().zip(self.request.level) else {
             (0..block.length).for_each(|i| out[block.row(i) % BLOCK][0] = fit[i]);
             return Ok(());
         };
-        let (images, noise) = (rows.times(&stored.sampling.covariance), self.model.residual_variance());
-        let slopes: Vec<Matrix> = stored.sampling.gradients.iter().map(|gradient| rows.times(gradient)).collect();
+        let (images, noise) = (rows.times(&estimates.sampling.covariance), *estimates.variances.residual());
+        let slopes: Vec<Matrix> = estimates.sampling.gradients.iter().map(|gradient| rows.times(gradient)).collect();
         for i in 0..block.length {
             let seen =
                 |k: usize| levels[k].as_ref().and_then(|levels| levels[i]).map(|level| groups.score_row(k, level));
@@ -264,12 +286,12 @@ impl Predictor<'_> {
             let mut variance = dot(images.row(i), rows.row(i)).max(0.0) + of_effects * noise;
             let mut gradient: Vec<f64> = slopes.iter().map(|slope| dot(slope.row(i), rows.row(i))).collect();
             for k in (0..levels.len()).filter(|&k| levels[k].is_some() && seen(k).is_none()) {
-                (variance, gradient[k]) = (variance + stored.variances[k], gradient[k] + 1.0);
+                (variance, gradient[k]) = (variance + estimates.variances[k], gradient[k] + 1.0);
             }
             // For the degrees of freedom, the error in the seen effects is taken to scale with the residual variance.
-            gradient[levels.len()] += 1.0 + of_effects;
+            gradient[estimates.variances.index_of(Owner::Residual)] += 1.0 + of_effects;
             let reach =
-                t_critical(level, stored.sampling.df_of(variance + noise, &gradient)) * (variance + noise).sqrt();
+                t_critical(level, estimates.sampling.df_of(variance + noise, &gradient)) * (variance + noise).sqrt();
             out[block.row(i) % BLOCK] = [fit[i], variance.sqrt(), fit[i] - reach, fit[i] + reach];
         }
         Ok(())

@@ -8,26 +8,10 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "Unchecked")]
 pub(crate) struct Matrix {
     rows: usize,
     columns: usize,
     values: Vec<f64>,
-}
-
-#[derive(Deserialize)]
-struct Unchecked {
-    rows: usize,
-    columns: usize,
-    values: Vec<f64>,
-}
-
-impl TryFrom<Unchecked> for Matrix {
-    type Error = &'static str;
-
-    fn try_from(Unchecked { rows, columns, values }: Unchecked) -> Result<Self, Self::Error> {
-        Self::from_values(rows, columns, values).ok_or("a matrix has the wrong number of values")
-    }
 }
 
 #[inline(always)]

@@ -8,4 +8,4 @@ pub(crate) use distributions::{
     chi_squared_quantile, chi_squared_tail, f_quantile, f_tail, normal_quantile, t_critical, t_two_sided,
 };
 pub(crate) use matrix::{Matrix, add_scaled, dot, log_product, with_fixed_width};
-pub(crate) use pivoted::{OrderedCholesky, residual_mean_square};
+pub(crate) use pivoted::{OrderedCholesky, SINGULAR, residual_mean_square};

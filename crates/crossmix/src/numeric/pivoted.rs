@@ -6,6 +6,10 @@ use faer::linalg::triangular_inverse::invert_lower_triangular;
 
 use super::{Matrix, dot};
 
+/// The share of a diagonal below which an information matrix counts as singular: its entries are sums of many
+/// products, and have lost about four digits.
+pub(crate) const SINGULAR: f64 = 1e-12;
+
 pub(crate) struct OrderedCholesky {
     /// The columns that are independent of those before them.
     pub kept: Vec<usize>,

@@ -1,6 +1,7 @@
 //! Balanced data, whose V has five eigenspaces: the strata (paper, section 2).
 
 use super::groups::Groups;
+use crate::components::Components;
 use crate::numeric::Matrix;
 
 /// Which random terms are the rows, the columns and the cells of a complete, evenly filled grid.
@@ -66,7 +67,7 @@ impl Layout {
         let levels = |term: Option<usize>| term.map_or(1.0, |k| groups.terms[k].levels() as f64);
         let stratum = |df: f64, terms: &[Option<usize>], products: Matrix| {
             let multiplier = |k: usize| if terms.contains(&Some(k)) { n / levels(Some(k)) } else { 0.0 };
-            Stratum { df, multipliers: (0..groups.terms.len()).map(multiplier).chain([1.0]).collect(), products }
+            Stratum { df, multipliers: Components::new((0..groups.terms.len()).map(multiplier), 1.0), products }
         };
         let products = |part: fn(&Parts) -> &[f64]| {
             let mut values = Matrix::with_room(parts.len(), part(&parts[0]).len());
@@ -88,7 +89,7 @@ impl Layout {
 pub(crate) struct Stratum {
     pub df: f64,
     /// The eigenvalue of V here is `multipliers · variances`.
-    pub multipliers: Vec<f64>,
+    pub multipliers: Components<f64>,
     /// The cross-products of `[X y]` in this stratum.
     pub products: Matrix,
 }

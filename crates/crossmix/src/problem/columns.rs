@@ -2,8 +2,6 @@
 
 use std::borrow::Cow;
 
-use serde::{Deserialize, Serialize};
-
 use super::groups::Groups;
 use crate::design::Design;
 use crate::numeric::Matrix;
@@ -12,7 +10,7 @@ use crate::numeric::Matrix;
 pub(super) const NEGLIGIBLE: f64 = 1e-18;
 
 /// A fixed-effect column other than the intercept.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct ModelColumn {
     pub name: String,
     /// Its fixed term.
@@ -22,8 +20,7 @@ pub(crate) struct ModelColumn {
     pub piece: Piece,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Debug)]
 pub(crate) enum Piece {
     Whole,
     /// The part between the levels of some grouping columns, with its value at each level.

@@ -2,8 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use serde::{Deserialize, Serialize};
-
+use crate::components::Components;
 use crate::design::Design;
 use crate::names::{find_name, quoted_list};
 use crate::summary::{CellSummary, Keys};
@@ -11,7 +10,7 @@ use crate::table::Dictionary;
 use crate::{Result, fail};
 
 /// The filled cells, sorted by their levels.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Cells {
     /// Each grouping column's levels, in order.
     pub levels: Arc<[Dictionary]>,
@@ -178,6 +177,13 @@ impl Groups {
         self.terms.iter().position(|term| term.levels() == self.cells.len())
     }
 
+    /// The row that holds this level of this term, in values for each level. Those of the term whose levels are the
+    /// cells are kept in the cells' order.
+    pub fn score_row(&self, term: usize, level: usize) -> usize {
+        let term = &self.terms[term];
+        if term.levels() == self.cells.len() { term.first_cell[level] as usize } else { level }
+    }
+
     pub fn has_replicates(&self) -> bool {
         self.observations > self.cells.len() as f64
     }
@@ -192,14 +198,14 @@ impl Groups {
         partition.columns.iter().map(label).collect::<Vec<_>>().join(":")
     }
 
-    /// The names of the variances: the terms, then the residual.
-    pub fn variance_names(&self) -> Vec<&str> {
-        self.terms.iter().map(|term| term.name.as_str()).chain(["Residual"]).collect()
+    /// The names of the variances.
+    pub fn variance_names(&self) -> Components<&str> {
+        Components::new(self.terms.iter().map(|term| term.name.as_str()), "Residual")
     }
 
     /// The number of levels behind each variance.
-    pub fn variance_levels(&self) -> Vec<f64> {
-        self.terms.iter().map(|term| term.levels() as f64).chain([self.observations]).collect()
+    pub fn variance_levels(&self) -> Components<f64> {
+        Components::new(self.terms.iter().map(|term| term.levels() as f64), self.observations)
     }
 
     pub fn check_identified(&self) -> Result<()> {

@@ -1,6 +1,7 @@
 //! The design as a set of sizes: how many levels of each grouping column, and how many replicates in a cell.
 
 use crate::Result;
+use crate::components::Components;
 use crate::names::find_name;
 use crate::problem::Groups;
 
@@ -13,7 +14,7 @@ pub(super) struct Facets<'g> {
     /// The columns that each facet is nested in. The replicates are nested in all.
     pub parents: Vec<Vec<usize>>,
     /// For each variance, the facets that its levels are counted over.
-    pub spans: Vec<Vec<usize>>,
+    pub spans: Components<Vec<usize>>,
 }
 
 impl<'g> Facets<'g> {
@@ -28,9 +29,9 @@ impl<'g> Facets<'g> {
             (0..count).map(|c| (0..count).filter(|&parent| holds(parent, c)).collect()).collect();
         parents.push((0..count).collect());
         let names = groups.columns.iter().map(String::as_str).chain([REPLICATES]).collect();
-        let mut facets = Self { groups, names, parents, spans: Vec::new() };
+        let mut facets = Self { groups, names, parents, spans: Components::new([], Vec::new()) };
         facets.spans =
-            groups.terms.iter().map(|term| facets.span(&term.columns)).chain([facets.span(&[count])]).collect();
+            Components::new(groups.terms.iter().map(|term| facets.span(&term.columns)), facets.span(&[count]));
         facets
     }
 

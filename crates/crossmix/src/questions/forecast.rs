@@ -29,7 +29,7 @@ fn strata(facets: &Facets, sizes: &[f64]) -> Vec<Stratum> {
 
 /// The planned design's mean squares at their expectations; `None` if it cannot tell the variances apart.
 fn mean_squares(model: &Model, facets: &Facets, strata: &[Stratum], sizes: &[f64]) -> Option<MeanSquares> {
-    let variances = &model.stored.variances;
+    let variances = &model.estimates.variances;
     let entry = |j: usize, k: usize| {
         strata
             .iter()
@@ -45,7 +45,7 @@ fn mean_squares(model: &Model, facets: &Facets, strata: &[Stratum], sizes: &[f64
     )?;
     if model.pivot_intervals() == Intervals::Adjusted {
         // The kurtosis that the pilot showed is expected again.
-        let pilot = model.stored.mean_squares.heaviness.iter().zip(model.groups.variance_levels());
+        let pilot = model.estimates.mean_squares.heaviness.iter().zip(model.groups.variance_levels().to_vec());
         let expected = |(k, (seen, before)): (usize, (&Heaviness, f64))| {
             Tails { values: levels[k], skewness: 0.0, kurtosis: seen.below * before }
                 .heaviness(squares.df[k], levels[k])
@@ -57,21 +57,21 @@ fn mean_squares(model: &Model, facets: &Facets, strata: &[Stratum], sizes: &[f64
 
 pub(super) fn variance_width(model: &Model, facets: &Facets, k: usize, sizes: &[f64]) -> Option<f64> {
     let squares = mean_squares(model, facets, &strata(facets, sizes), sizes)?;
-    let [lower, upper] = squares.variance_interval(k, model.stored.variances[k], model.results().level);
+    let [lower, upper] = squares.variance_interval(k, model.estimates.variances[k], model.results().level);
     Some(upper - lower)
 }
 
 /// How a coefficient's column, freed of the other columns, varies between the levels of each term and within cells.
 /// These are the column's own variance components, by one scoring step from the response's.
 pub(super) fn column_components(model: &Model, j: usize) -> Vec<f64> {
-    let stored = &*model.stored;
-    let variance = stored.sampling.covariance[(j, j)];
-    let leverages: Vec<f64> = stored.sampling.gradients.iter().map(|gradient| gradient[(j, j)] / variance).collect();
-    let factor = OrderedCholesky::new(&stored.information, 1e-12);
+    let estimates = &*model.estimates;
+    let variance = estimates.sampling.covariance[(j, j)];
+    let leverages: Vec<f64> = estimates.sampling.gradients.iter().map(|gradient| gradient[(j, j)] / variance).collect();
+    let factor = OrderedCholesky::new(&estimates.information, 1e-12);
     let mut components = vec![0.0; leverages.len()];
     factor.kept.iter().zip(factor.solve(&leverages)).for_each(|(&k, component)| components[k] = component.max(0.0));
     // Scaled so that the fitted design gives back the fitted standard error.
-    let information = dot(&components, &stored.traces) + dot(&components, &leverages);
+    let information = dot(&components, &estimates.traces) + dot(&components, &leverages);
     components.iter().map(|component| component / (information * variance)).collect()
 }
 
@@ -79,7 +79,7 @@ pub(super) fn slope_width(model: &Model, facets: &Facets, components: &[f64], si
     let strata = strata(facets, sizes);
     mean_squares(model, facets, &strata, sizes)?;
     let information =
-        |s: &Stratum| s.df * dot(&s.multipliers, components) / dot(&s.multipliers, &model.stored.variances);
+        |s: &Stratum| s.df * dot(&s.multipliers, components) / dot(&s.multipliers, &model.estimates.variances);
     let total: f64 = strata.iter().map(information).sum();
     // Satterthwaite's rule, with the slope using up its share of each stratum's degrees of freedom.
     let inverse_df: f64 = strata

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use serde::{Serialize, Serializer};
 
 use super::gauge_study::{GaugeDesign, GaugeStudy};
+use crate::components::Owner;
 use crate::inference::Pivots;
 use crate::numeric::dot;
 use crate::{Diagnostic, Fit, Intervals, Model, Options, Result, Source, fail};
@@ -88,15 +89,15 @@ struct Sources<'m> {
 impl Sources<'_> {
     /// The sum of some variances. Its ends are never below those of `parts`, which it contains.
     fn sum(&self, source: &'static str, members: RangeInclusive<usize>, parts: &[&GaugeSource]) -> GaugeSource {
-        let (stored, results) = (&self.model.stored, self.model.results());
-        let (own, rest): (Vec<f64>, Vec<f64>) = (0..stored.variances.len())
+        let (estimates, results) = (&self.model.estimates, self.model.results());
+        let (own, rest): (Vec<f64>, Vec<f64>) = (0..estimates.variances.len())
             .map(|k| (f64::from(members.contains(&k)), f64::from(!members.contains(&k))))
             .unzip();
-        let variance = dot(&own, &stored.variances);
-        let alone = members.map(|k| stored.mean_squares.variance_interval(k, stored.variances[k], results.level));
+        let variance = dot(&own, &estimates.variances);
+        let alone = members.map(|k| estimates.mean_squares.variance_interval(k, estimates.variances[k], results.level));
         let ends = alone.chain(parts.iter().map(|part| [part.lower, part.upper]));
-        let [lower, upper] = ends.fold(stored.mean_squares.interval(&own, variance, results.level), highest);
-        let [share, least, most] = self.pivots.share(&stored.variances, &own, &rest);
+        let [lower, upper] = ends.fold(estimates.mean_squares.interval(&own, variance, results.level), highest);
+        let [share, least, most] = self.pivots.share(&estimates.variances, &own, &rest);
         let percents =
             parts.iter().map(|part| [part.percent_study_variation_lower, part.percent_study_variation_upper]);
         let [percent_study_variation_lower, percent_study_variation_upper] =
@@ -134,9 +135,12 @@ pub fn gauge(source: &dyn Source, study: &GaugeStudy, options: &Options) -> Resu
     let (fit, design, note) = study.fit(source, options)?;
     let diagnostics = note.into_iter().chain(fit.results().diagnostics.iter().cloned()).collect();
     let (model, level) = (fit.model()?, options.level);
-    let sources =
-        Sources { model: &model, pivots: Pivots::new(&model.stored.mean_squares, level), tolerance: study.tolerance };
-    let residual = model.stored.variances.len() - 1;
+    let sources = Sources {
+        model: &model,
+        pivots: Pivots::new(&model.estimates.mean_squares, level),
+        tolerance: study.tolerance,
+    };
+    let residual = model.estimates.variances.index_of(Owner::Residual);
     let repeatability = sources.sum("repeatability", residual..=residual, &[]);
     let reproducibility =
         (design != GaugeDesign::OneOperator).then(|| sources.sum("reproducibility", 1..=residual - 1, &[]));

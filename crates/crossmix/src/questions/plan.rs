@@ -116,7 +116,7 @@ impl Model {
     }
 
     fn goal<'a>(&'a self, request: &PlanRequest, facets: &'a Facets, ranges: &mut [[f64; 2]]) -> Result<Goal<'a>> {
-        let (variances, results) = (&self.stored.variances, self.results());
+        let (variances, results) = (&self.estimates.variances, self.results());
         match (request.reliability, &request.object, request.width, &request.parameter) {
             (Some(target), Some(object), None, None) if target > 0.0 && target < 1.0 => {
                 let object = self.groups.term_named(object)?;
@@ -140,7 +140,7 @@ impl Model {
                 let variance_names = results.random.iter().map(|variance| format!("var({})", variance.group));
                 let names: Vec<String> = results.fixed.iter().map(|c| c.term.clone()).chain(variance_names).collect();
                 let j = find_name("parameter", parameter, &names)?;
-                for (term, span) in self.groups.terms.iter().zip(&facets.spans) {
+                for (term, span) in self.groups.terms.iter().zip(facets.spans.terms()) {
                     // A factor needs a level more than its own covariates use, or its variance cannot be estimated.
                     if let [facet] = span[..] {
                         ranges[facet][0] = 2.0

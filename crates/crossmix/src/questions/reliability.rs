@@ -142,8 +142,8 @@ impl Model {
             scenarios = scenarios.iter().flat_map(|sizes| values.iter().map(move |&size| with(sizes, size))).collect();
         }
 
-        let (stored, level) = (&*self.stored, self.results().level);
-        let pivots = Pivots::new(&stored.mean_squares, level);
+        let (estimates, level) = (&*self.estimates, self.results().level);
+        let pivots = Pivots::new(&estimates.mean_squares, level);
         let single = vec![1.0; facets.names.len()];
         let (differences, mut coefficients) =
             (self.shared_differences(&facets, object), Vec::<ReliabilityCoefficient>::new());
@@ -151,7 +151,7 @@ impl Model {
         for (sizes, averaged) in [(&single, false)].into_iter().chain(scenarios.iter().map(|sizes| (sizes, true))) {
             for (kind, &(name, agreement)) in kinds.iter().enumerate() {
                 let (signal, error) = facets.signal_and_error(object, sizes, agreement);
-                let [estimate, lower, upper] = pivots.share(&stored.variances, &signal, &error);
+                let [estimate, lower, upper] = pivots.share(&estimates.variances, &signal, &error);
                 coefficients.push(ReliabilityCoefficient {
                     name,
                     averaged,
@@ -172,7 +172,7 @@ impl Model {
             }
         }
         if let Some((signal, error)) = self.cullis_weights(object) {
-            let [estimate, lower, upper] = pivots.share(&stored.variances, &signal, &error);
+            let [estimate, lower, upper] = pivots.share(&estimates.variances, &signal, &error);
             let also_known_as = &["generalised heritability"];
             coefficients.push(ReliabilityCoefficient {
                 name: "cullis",
@@ -199,14 +199,15 @@ impl Model {
     /// constants to zero. That is `R/(R + error)`. For the interval, the error is shared among the other variances
     /// in proportion to their effect on `tr M`. `None` when the fixed part has no constant, or the data no noise.
     fn cullis_weights(&self, object: usize) -> Option<(Vec<f64>, Vec<f64>)> {
-        let stored = &*self.stored;
-        let mut error = stored.information.row(object).to_vec();
+        let estimates = &*self.estimates;
+        let mut error = estimates.information.row(object).to_vec();
         error[object] = 0.0;
-        let total = (self.groups.terms[object].levels() - 1) as f64 / stored.traces[object] - stored.variances[object];
-        let scale = total / crate::numeric::dot(&error, &stored.variances);
+        let total =
+            (self.groups.terms[object].levels() - 1) as f64 / estimates.traces[object] - estimates.variances[object];
+        let scale = total / crate::numeric::dot(&error, &estimates.variances);
         error.iter_mut().for_each(|weight| *weight *= scale);
         let signal = (0..error.len()).map(|k| f64::from(k == object)).collect();
-        (stored.design.has_constant() && scale.is_finite() && stored.variances.last() > Some(&0.0))
+        (estimates.design.has_constant() && scale.is_finite() && *estimates.variances.residual() > 0.0)
             .then_some((signal, error))
     }
 }

@@ -11,7 +11,7 @@ use html::{Html, classed, element, table, tagged, text};
 pub use topic::Topic;
 
 use crate::digits::{percent, significant};
-use crate::inference::Pivots;
+use crate::inference::{Pivots, changes};
 use crate::source::{Passes, Sample};
 use crate::text::Grid;
 use crate::{Fit, Model, Result, Source};
@@ -31,8 +31,7 @@ fn side_by_side(figures: impl IntoIterator<Item = Html>) -> Html {
 impl Fit {
     /// The report as HTML. `source` must hold the rows that were fitted.
     pub fn report(&self, source: &dyn Source, topic: Topic) -> Result<String> {
-        let (results, model, response) =
-            (self.results(), self.model()?, &self.evidence.solution.problem.design.response_label);
+        let (results, model, response) = (self.results(), self.model()?, &self.solution.problem.design.response_label);
         let (shares, (scores, sample)) = (shares(&model), self.standardised(source)?);
         let (title, diagnostics) = match topic {
             Topic::Fit => (format!("Mixed model for {response}"), &results.diagnostics),
@@ -81,19 +80,19 @@ impl Fit {
 
     /// Each term's standardised scores, which exist even for a variance of zero, and a sample of the rows.
     fn standardised(&self, source: &dyn Source) -> Result<(Vec<Vec<f64>>, Sample)> {
-        let (solution, passes) = (&self.evidence.solution, Passes { source, watch: &self.options.watch });
-        let (problem, point, levels) = (&solution.problem, solution.point(), solution.levels(passes.watch)?);
+        let (solution, passes) = (&self.solution, Passes { source, watch: &self.options.watch });
+        let (problem, point, levels) = (&solution.problem, &solution.point, solution.scores(passes.watch)?);
         let scores = (0..problem.groups.terms.len().min(MOST_TERMS))
             .map(|k| crate::inference::standardised_scores(point, &levels, k).0)
             .collect();
         let (cell_scores, counts) = (levels.products.cells.apply(&point.residual), &problem.groups.counts);
-        let cell_part = |cell: usize| cell_scores[cell] * point.residual_variance() / counts[cell];
+        let cell_part = |cell: usize| cell_scores[cell] * point.variances.residual() / counts[cell];
         let residuals = problem.residuals(&point.residual, cell_part, vec![problem.basis.scale; counts.len()]);
         Ok((scores, passes.sample(&problem.uses, residuals)?))
     }
 
     fn topic_section(&self, topic: Topic, sample: &Sample) -> Html {
-        let problem = &self.evidence.solution.problem;
+        let problem = &self.solution.problem;
         match topic {
             Topic::Fit => Html::default(),
             Topic::Reliability(reliability) => section("Reliability", [table(&reliability.grid())]),
@@ -133,7 +132,7 @@ impl Fit {
     }
 
     fn checks_section(&self, scores: Vec<Vec<f64>>, sample: &Sample) -> Html {
-        let problem = &self.evidence.solution.problem;
+        let problem = &self.solution.problem;
         let of_terms =
             problem.groups.terms.iter().zip(scores).map(|(term, scores)| figures::quantiles(&term.name, scores));
         let fit_title = if problem.design.offsets.is_empty() { "fit" } else { "fit less the offset" };
@@ -146,13 +145,15 @@ impl Fit {
     }
 
     fn influence_section(&self, source: &dyn Source) -> Result<Html> {
-        let (groups, results) = (&self.evidence.solution.problem.groups, self.results());
+        let (groups, results) = (&self.solution.problem.groups, self.results());
         let partitions: Vec<_> =
             (0..groups.columns.len().min(MOST_TERMS)).map(|column| groups.partition(&[column])).collect();
         let errors: Vec<Option<f64>> =
             results.fixed.iter().map(|c| c.std_error).chain(results.random.iter().map(|v| v.std_error)).collect();
         let mut moves = Vec::new();
-        for (by, changes) in partitions.iter().zip(self.changes(source, &partitions)?) {
+        for (by, changes) in
+            partitions.iter().zip(changes(&self.solution, &Passes { source, watch: &self.options.watch }, &partitions)?)
+        {
             for level in 0..by.levels() {
                 let sizes =
                     errors.iter().enumerate().filter_map(|(j, error)| Some((changes[(level, j)] / (*error)?, j)));
@@ -178,18 +179,19 @@ impl Fit {
 
 /// Each variance as a percentage of their sum, with its interval.
 fn shares(model: &Model) -> Vec<Ranged> {
-    let (variances, pivots) = (&model.stored.variances, Pivots::new(&model.stored.mean_squares, model.results().level));
+    let (variances, pivots) =
+        (&model.estimates.variances, Pivots::new(&model.estimates.mean_squares, model.results().level));
     let share = |(k, name): (usize, &str)| {
         let (own, rest): (Vec<f64>, Vec<f64>) =
             (0..variances.len()).map(|j| (f64::from(j == k), f64::from(j != k))).unzip();
         (name.to_owned(), pivots.share(variances, &own, &rest).map(|share| 100.0 * share))
     };
-    model.groups.variance_names().into_iter().enumerate().map(share).collect()
+    model.groups.variance_names().iter().copied().enumerate().map(share).collect()
 }
 
 fn effects_section(model: &Model) -> Result<Html> {
-    let (groups, stored, std_devs) = (&*model.groups, &*model.stored, model.effect_std_devs()?);
-    let figure = |k: usize| match stored.variances[k] {
+    let (groups, estimates, std_devs) = (&*model.groups, &*model.estimates, model.effect_std_devs()?);
+    let figure = |k: usize| match estimates.variances[k] {
         0.0 => tagged(
             "p",
             format!(
@@ -200,7 +202,7 @@ fn effects_section(model: &Model) -> Result<Html> {
         _ => figures::ranked_effects(
             groups,
             &groups.terms[k],
-            &stored.effects[k].column(stored.kept.len()),
+            &estimates.effects[k].column(estimates.kept.len()),
             &std_devs[k],
         ),
     };

@@ -8,30 +8,19 @@ use rayon::prelude::*;
 
 use super::structure::Role;
 use super::system::{SLAB, System};
+use crate::engine::interface::Posterior;
+use crate::engine::scores::Diagonals;
 use crate::numeric::dot;
 use crate::{Result, Watch};
 
-/// The law of the random effects given the data and the coefficients.
-pub(crate) struct Posterior<'s> {
+/// A system with its dense block inverted.
+pub(crate) struct Inverted<'s> {
     /// Its matrix now holds `S⁻¹`.
     system: System<'s>,
     /// For each link, the entry at its position of `S⁻¹ · links`, over the links of its outer level.
     images: Vec<f64>,
     /// For each outer level, `links' S⁻¹ links`.
     quadratics: Vec<f64>,
-}
-
-/// The diagonal of `Z_k'V⁻¹Z_k`, laid out as [`Products`](super::Products) is.
-#[derive(Clone)]
-pub(crate) struct Diagonals {
-    pub cells: Vec<f64>,
-    terms: Vec<Option<Vec<f64>>>,
-}
-
-impl Diagonals {
-    pub fn of(&self, term: usize) -> &[f64] {
-        self.terms[term].as_ref().unwrap_or(&self.cells)
-    }
 }
 
 /// `Σ values[i] · column[rows[i] − first_row]`, in four sums so that the loads overlap.
@@ -47,13 +36,13 @@ fn gather(column: &[f64], first_row: usize, rows: &[u32], values: &[f64]) -> f64
 }
 
 impl<'s> System<'s> {
-    pub fn invert(mut self, watch: &Watch) -> Result<Posterior<'s>> {
+    pub fn invert(mut self, watch: &Watch) -> Result<Inverted<'s>> {
         self.matrix.invert(watch)?;
         let images = if self.structure.well_filled { self.images_by_product() } else { self.images_by_gather() };
         let quadratic = |links: Range<usize>| dot(&self.links[links.clone()], &images[links]);
         let quadratics =
             (0..self.structure.outer_levels()).map(|level| quadratic(self.structure.links(level))).collect();
-        Ok(Posterior { system: self, images, quadratics })
+        Ok(Inverted { system: self, images, quadratics })
     }
 
     fn images_by_product(&self) -> Vec<f64> {
@@ -110,7 +99,7 @@ impl<'s> System<'s> {
     }
 }
 
-impl Posterior<'_> {
+impl Inverted<'_> {
     pub fn diagonals(&self) -> Diagonals {
         let System { structure, weights, spreads, scales, matrix, .. } = &self.system;
         let own: Vec<f64> = (0..scales.len()).map(|position| matrix.entry(position, position)).collect();
@@ -147,10 +136,10 @@ impl Posterior<'_> {
         };
         Diagonals { terms: structure.roles.iter().map(of_role).collect(), cells }
     }
+}
 
-    /// The conditional variance of a sum of effects, given as a level, or `None`, for each term.
-    /// The level of the term whose levels are the cells is the cell's number.
-    pub fn variance(&self, levels: &[Option<usize>]) -> f64 {
+impl Posterior for Inverted<'_> {
+    fn variance(&self, levels: &[Option<usize>]) -> f64 {
         let System { structure, weights, spreads, scales, matrix, links, cell_variance, .. } = &self.system;
         let (mut variance, mut outer, mut dense) = (0.0, None::<(usize, f64)>, Vec::new());
         let mut stray = None;

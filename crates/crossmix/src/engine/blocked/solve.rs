@@ -4,25 +4,11 @@ use rayon::prelude::*;
 
 use super::structure::Role;
 use super::system::System;
+use crate::engine::scores::Products;
 use crate::numeric::{Matrix, with_fixed_width};
 
 /// Cells in one task.
 const SHARE: usize = 8192;
-
-/// `Z_k'V⁻¹T` for each term, a row for each level.
-#[derive(Clone)]
-pub(crate) struct Products {
-    /// For the cells, which also serve for the residual.
-    pub cells: Matrix,
-    /// `None` for the term whose levels are the cells; its rows are those of `cells`, in cell order.
-    terms: Vec<Option<Matrix>>,
-}
-
-impl Products {
-    pub fn of(&self, term: usize) -> &Matrix {
-        self.terms[term].as_ref().unwrap_or(&self.cells)
-    }
-}
 
 /// Adds `scale` times row `from` of `source` to row `to` of `target`.
 #[inline(always)]

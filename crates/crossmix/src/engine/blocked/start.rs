@@ -1,21 +1,23 @@
 //! Starting values that need no factorisation: backfitting, with the effects of different levels taken as independent.
 
+use crate::components::Variances;
 use crate::problem::Problem;
 
 const SWEEPS: usize = 8;
 
-pub(super) fn start(problem: &Problem) -> Vec<f64> {
+pub(super) fn start(problem: &Problem) -> Variances {
     let groups = &*problem.groups;
-    let (counts, cell_term, residual) = (&groups.counts, groups.cell_term(), groups.terms.len());
+    let (counts, cell_term) = (&groups.counts, groups.cell_term());
     let within = problem.within_mean_square();
-    let mut variances = vec![1.0 / (residual + 1) as f64; residual + 1];
-    variances[residual] = within.filter(|&square| square > 1e-20).unwrap_or(variances[residual]);
+    let even_share = 1.0 / (groups.terms.len() + 1) as f64;
+    let noise = within.filter(|&square| square > 1e-20).unwrap_or(even_share);
+    let mut variances = Variances::new(vec![even_share; groups.terms.len()], noise);
     let mut left = problem.means.column(problem.coefficients());
     let mut effects: Vec<Vec<f64>> = groups.terms.iter().map(|term| vec![0.0; term.levels()]).collect();
     for _ in 0..SWEEPS {
         let cell_variance = cell_term.map_or(0.0, |k| variances[k]);
         let weights: Vec<f64> =
-            counts.iter().map(|count| count / (count * cell_variance + variances[residual])).collect();
+            counts.iter().map(|count| count / (count * cell_variance + variances.residual())).collect();
         let mut cell_df = counts.len() as f64;
         for (k, term) in groups.terms.iter().enumerate().filter(|&(k, _)| Some(k) != cell_term) {
             let mut sums = vec![[0.0; 2]; term.levels()];
@@ -31,7 +33,7 @@ pub(super) fn start(problem: &Problem) -> Vec<f64> {
                 (squares, df) = (squares + new * new, df + reliability);
             }
             left.iter_mut().zip(&term.level_of).for_each(|(left, &level)| *left -= changes[level as usize]);
-            variances[k] = (squares / df).max(1e-6 * variances[residual]);
+            variances[k] = (squares / df).max(1e-6 * variances.residual());
             cell_df -= df;
         }
         // Too large a share of the cells would let the noise of their means vanish.
@@ -44,8 +46,8 @@ pub(super) fn start(problem: &Problem) -> Vec<f64> {
             }
             (None, _) => {
                 let within_df = groups.observations - counts.len() as f64;
-                let pooled = misfit * variances[residual] * cell_df + within.map_or(0.0, |square| square * within_df);
-                variances[residual] = (pooled / (cell_df + within.map_or(0.0, |_| within_df))).max(1e-9);
+                let pooled = misfit * variances.residual() * cell_df + within.map_or(0.0, |square| square * within_df);
+                *variances.residual_mut() = (pooled / (cell_df + within.map_or(0.0, |_| within_df))).max(1e-9);
             }
         }
     }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::ordering::Ordering;
 use crate::Result;
+use crate::components::Variances;
 use crate::problem::{Groups, Partition};
 
 /// The part that a random term plays.
@@ -152,7 +153,7 @@ impl Structure {
     }
 
     /// The variance of the term in this role, or zero if there is none.
-    pub(super) fn variance(&self, role: Role, variances: &[f64]) -> f64 {
-        self.roles.iter().position(|&r| r == role).map_or(0.0, |k| variances[k])
+    pub(super) fn variance(&self, role: Role, variances: &Variances) -> f64 {
+        self.roles.iter().position(|&r| r == role).map_or(0.0, |k| variances.terms()[k])
     }
 }

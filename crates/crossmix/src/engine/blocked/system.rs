@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::arrow::Arrow;
 use super::dense;
 use super::structure::{Role, Structure};
+use crate::components::Variances;
 use crate::numeric::log_product;
 use crate::{Result, Watch};
 
@@ -39,10 +40,10 @@ pub(crate) struct System<'s> {
 }
 
 impl<'s> System<'s> {
-    pub fn new(structure: &'s Structure, counts: &[f64], variances: &[f64], watch: &Watch) -> Result<Option<Self>> {
+    pub fn new(structure: &'s Structure, counts: &[f64], variances: &Variances, watch: &Watch) -> Result<Option<Self>> {
         let (cell_variance, outer_variance) =
             (structure.variance(Role::Cell, variances), structure.variance(Role::Outer, variances));
-        let residual = variances[variances.len() - 1];
+        let residual = variances.residual();
         let weights: Vec<f64> = counts.iter().map(|count| count / (cell_variance * count + residual)).collect();
         let mut scales = vec![0.0; structure.ordering.shape.size()];
         for (d, positions) in structure.ordering.positions.iter().enumerate() {

@@ -1,0 +1,20 @@
+//! What each kind of intervals gives.
+
+use crate::numeric::Matrix;
+
+/// A parameter's standard error and interval.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Uncertainty {
+    pub std_error: Option<f64>,
+    pub interval: Option<[f64; 2]>,
+}
+
+/// What one kind of intervals gives, for the coefficients and then the variances.
+pub(super) struct Inferred {
+    pub parameters: Vec<Uncertainty>,
+    /// NaN marks what is undefined.
+    pub covariance: Matrix,
+    /// Of each coefficient, unless the normal law is used.
+    pub df: Option<Vec<f64>>,
+    pub notes: Vec<crate::Diagnostic>,
+}

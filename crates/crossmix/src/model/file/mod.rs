@@ -1,0 +1,75 @@
+//! The model file: JSON with a format name and a version. Nothing in it is trusted until it has been checked.
+
+mod check;
+mod v1;
+mod v1_read;
+mod v1_write;
+
+use std::sync::Arc;
+
+use check::{checked, damaged};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::estimates::Model;
+use crate::{Result, Watch, fail, limits};
+
+const FORMAT: &str = "crossmix-model";
+/// The version that is written, and the latest that is read.
+const VERSION: u64 = 1;
+/// Deep enough for the deepest formula, and shallow enough for the stack.
+const DEEPEST: usize = 14 * limits::FORMULA_DEPTH;
+
+#[derive(Deserialize)]
+struct Heading {
+    format: String,
+    version: u64,
+}
+
+fn parse<T: DeserializeOwned>(json: &[u8]) -> Result<T> {
+    let mut deserializer = serde_json::Deserializer::from_slice(json);
+    deserializer.disable_recursion_limit();
+    T::deserialize(&mut deserializer).and_then(|value| deserializer.end().map(|()| value)).map_err(damaged)
+}
+
+fn depth(json: &[u8]) -> usize {
+    let (mut depth, mut deepest, mut quoted, mut escaped) = (0usize, 0, false, false);
+    for &byte in json {
+        match byte {
+            _ if escaped => escaped = false,
+            b'\\' => escaped = true,
+            b'"' => quoted = !quoted,
+            b'[' | b'{' if !quoted => (depth, deepest) = (depth + 1, deepest.max(depth + 1)),
+            b']' | b'}' if !quoted => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+    }
+    deepest
+}
+
+impl Model {
+    /// The model file's text.
+    pub fn to_json(&self) -> String {
+        let (model, cells) = (v1_write::model(&self.estimates), v1_write::cells(&self.groups.cells));
+        let file = v1::File { format: FORMAT.to_owned(), version: VERSION, model, cells };
+        serde_json::to_string(&file).expect("a model has only string keys")
+    }
+
+    /// Reads a model file written by this or any earlier release.
+    pub fn from_json(json: impl AsRef<[u8]>) -> Result<Self> {
+        let json = json.as_ref();
+        if depth(json) > DEEPEST {
+            return Err(damaged("it is nested too deep"));
+        }
+        let (estimates, cells) = match parse(json)? {
+            Heading { format, .. } if format != FORMAT => return Err(damaged("it has another format's name")),
+            Heading { version: 1, .. } => v1_read::file(parse(json)?)?,
+            Heading { version, .. } => fail!(
+                Data,
+                "the model file has format version {version}, and this release reads {VERSION}; upgrade crossmix"
+            ),
+        };
+        let groups = checked(&estimates, cells)?;
+        Ok(Self { estimates: Arc::new(estimates), groups: Arc::new(groups), watch: Watch::default() })
+    }
+}
