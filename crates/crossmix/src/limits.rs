@@ -18,6 +18,10 @@ pub const DENSE_LEVELS: usize = 20_000;
 pub const SUMMARY_NUMBERS: usize = 400_000_000;
 /// Rows in one simulated data set.
 pub const SIMULATED_ROWS: usize = 200_000_000;
+/// A variance, slope or cost that is given. Sums of products of such numbers stay finite.
+pub const GIVEN_NUMBER: f64 = 1e100;
+/// A size to average over. Above it a double no longer holds the error of the mean beside the signal.
+pub const AVERAGED_SIZE: f64 = 1e12;
 /// Fewer numbers than this (256 MB) are taken without asking.
 pub const FEW_NUMBERS: usize = 1 << 25;
 

@@ -10,6 +10,8 @@ use crate::{Result, fail};
 
 /// Rows in a block: few enough that a block's columns stay in the processor's cache.
 pub(crate) const BLOCK: usize = 1024;
+/// Squares of values up to this, summed over any number of rows, stay finite.
+const LARGEST_VALUE: f64 = 1e140;
 
 pub(crate) struct Rows<'t> {
     table: &'t Table<'t>,
@@ -131,7 +133,7 @@ impl Block<'_> {
     /// The expression's values, all of which are finite and small enough to square.
     pub fn evaluate(&self, label: &str, expression: &Expression) -> Result<Cow<'_, [f64]>> {
         let values = expression.evaluate(self.length, &|name| self.numbers(name));
-        let usable = |value: &f64| value.abs() < 1e140;
+        let usable = |value: &f64| value.abs() < LARGEST_VALUE;
         if !any(&values, |value| !usable(&value)) {
             return Ok(values);
         }

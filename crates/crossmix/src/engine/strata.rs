@@ -4,7 +4,7 @@ use super::interface::Engine;
 use super::point::{Criterion, Information, Point};
 use crate::components::{Components, Variances};
 use crate::numeric::{Matrix, dot, residual_mean_square};
-use crate::problem::{Layout, Problem, Stratum};
+use crate::problem::{ABSENT, Layout, NO_NOISE, Problem, Stratum};
 use crate::{Result, Watch};
 
 pub(crate) struct Strata<'p> {
@@ -20,10 +20,10 @@ impl<'p> Strata<'p> {
         let (strata, n) = (problem.strata(layout), problem.groups.observations);
         // The ANOVA estimates. A stratum with no degrees of freedom left is given the working response's variance, 1.
         let [within, cell, row, column, _] =
-            strata.each_ref().map(|stratum| residual_mean_square(&stratum.products, stratum.df, 1e-12 * n));
+            strata.each_ref().map(|stratum| residual_mean_square(&stratum.products, stratum.df, ABSENT * n));
         let levels = problem.groups.variance_levels();
         let mut start = levels.map(|_, _| 0.0);
-        *start.residual_mut() = within.into_iter().chain(cell).find(|&square| square > 1e-20).unwrap_or(1.0);
+        *start.residual_mut() = within.into_iter().chain(cell).find(|&square| square > NO_NOISE).unwrap_or(1.0);
         for (term, stratum, square) in [(layout.cell, 1, cell), (layout.row, 2, row), (layout.column, 3, column)] {
             if let Some(k) = term {
                 let multipliers = &strata[stratum].multipliers;

@@ -8,6 +8,11 @@ use crate::problem::Layout;
 use crate::solution::Solution;
 use crate::{Diagnostic, diagnostics};
 
+/// A column with less than this share of its variation at a level has only rounding there.
+const NO_VARIATION: f64 = 1e-12;
+/// D̂ is taken from differences of cross-products, so it is singular sooner than they are.
+const SINGULAR_SPREAD: f64 = 1e-10;
+
 /// One of the paper's four levels of parameters: a variance, and the slopes that are estimated at its rate.
 pub(super) struct Level {
     pub variance: f64,
@@ -70,10 +75,10 @@ impl Level {
     /// The covariance of the slopes, with NaN for those that a singular D̂ leaves undefined.
     fn slope_covariance(&self) -> Matrix {
         let size = self.slopes.len();
-        let present = |i: usize| self.shares[i] > 1e-12;
+        let present = |i: usize| self.shares[i] > NO_VARIATION;
         let spread =
             Matrix::from_fn(size, size, |i, j| if present(i) && present(j) { self.spread[(i, j)] } else { 0.0 });
-        let factor = OrderedCholesky::new(&spread, 1e-10);
+        let factor = OrderedCholesky::new(&spread, SINGULAR_SPREAD);
         let (inverse, entangled) = (factor.inverse(), factor.entangled(&spread));
         let place = |i: usize| factor.kept.binary_search(&i).ok().filter(|_| !entangled[i]);
         Matrix::from_fn(size, size, |i, j| {

@@ -10,6 +10,9 @@ use crate::solution::{Curvature, Solution};
 use crate::source::Passes;
 use crate::{Diagnostic, Formula, Method, Options, Result, Source, fail};
 
+/// Two fits of the same likelihood differ by about this much, from where each search stopped.
+const NO_GAIN: f64 = 1e-9;
+
 /// Models side by side, from the fewest parameters to the most. `Display` gives the terminal table.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -129,7 +132,7 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
             continue;
         }
         let gain = 2.0 * (model.log_likelihood - before.log_likelihood);
-        let (statistic, added) = (if gain > 1e-9 { gain } else { 0.0 }, larger.random.len() - smaller.random.len());
+        let (statistic, added) = (if gain > NO_GAIN { gain } else { 0.0 }, larger.random.len() - smaller.random.len());
         let tail =
             |df: usize| if df == 0 { f64::from(statistic == 0.0) } else { chi_squared_tail(statistic, df as f64) };
         // Self and Liang (1987): under the null hypothesis the added variance is estimated as zero half the time.

@@ -6,10 +6,11 @@
 
 use serde::Serialize;
 
+use super::shape::ABSORBED;
 use crate::Result;
 use crate::components::Owner;
 use crate::engine::{LevelScores, Point};
-use crate::numeric::{Matrix, OrderedCholesky, add_scaled, dot};
+use crate::numeric::{Matrix, OrderedCholesky, SINGULAR, add_scaled, dot};
 use crate::problem::{Groups, Partition};
 use crate::solution::Solution;
 use crate::source::Passes;
@@ -47,7 +48,7 @@ pub(crate) fn changes(solution: &Solution, passes: &Passes, partitions: &[Partit
         (within.map(|products| problem.deviations_to_working(&products)), solution.scores(passes.watch)?);
 
     let free = point.variances.free();
-    let information = OrderedCholesky::new(&solution.information.reml.select(&free), 1e-12);
+    let information = OrderedCholesky::new(&solution.information.reml.select(&free), SINGULAR);
     let to_coefficients = problem.basis.to_users().times(&point.covariance);
     let changes = |by: &Partition| {
         let lost = Deletion { groups, point, levels: &levels, by }.lost_scores(within.as_ref());
@@ -115,7 +116,7 @@ impl Deletion<'_> {
         let (point, p) = (self.point, self.point.coefficients.len());
         let (scores, variances) = (products.apply(&point.residual), point.score_variances(products, diagonal));
         let mut shares = vec![0.0; self.by.levels()];
-        for (row, cell, weight) in units.filter(|&(row, ..)| variances[row] > 1e-8 * diagonal[row]) {
+        for (row, cell, weight) in units.filter(|&(row, ..)| variances[row] > ABSORBED * diagonal[row]) {
             // The usual 1/(1 − leverage) turns a residual into a deleted residual.
             let (level, deleted) = (self.by.level_of[cell] as usize, weight * diagonal[row] / variances[row]);
             add_scaled(&mut lost.row_mut(level)[..p], deleted * point.variances[k] * scores[row], products.row(row));

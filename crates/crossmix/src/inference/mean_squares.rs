@@ -14,8 +14,15 @@ const FEWEST_DF: f64 = 1.0;
 /// With very few degrees of freedom the upper bound grows so fast that losing one more makes it useless. Heavy tails
 /// therefore leave this many, and two thirds of the first few.
 const FEWEST_BY_TAILS: f64 = 1.5;
-
 const FIRST_FEW_DF: f64 = 3.0;
+/// A stratum with less than this share of its information to itself has only rounding left to estimate it from.
+const NO_STRATUM: f64 = 1e-11;
+
+/// A mean square's part in a combination, below this share of all the parts, is the error of the information.
+const NO_PART: f64 = 1e-9;
+
+/// The least upper end of a difference, in its standard errors. It rules out [0, 0] and changes few other intervals.
+const LEAST_UPPER: f64 = 0.25;
 
 #[derive(Clone, Debug)]
 pub(crate) struct MeanSquares {
@@ -36,7 +43,7 @@ impl MeanSquares {
         let size = variances.len();
         let mut order: Vec<usize> = (0..size).collect();
         order.sort_by(|&a, &b| levels[a].total_cmp(&levels[b]));
-        let factor = OrderedCholesky::new(&information.select(&order), 1e-11);
+        let factor = OrderedCholesky::new(&information.select(&order), NO_STRATUM);
         if factor.kept.len() < size {
             return None;
         }
@@ -108,7 +115,7 @@ impl MeanSquares {
         weights
             .iter_mut()
             .zip(&self.expected)
-            .filter(|(w, square)| (**w * **square).abs() < 1e-9 * size)
+            .filter(|(w, square)| (**w * **square).abs() < NO_PART * size)
             .for_each(|(w, _)| *w = 0.0);
         weights
     }
@@ -147,7 +154,7 @@ impl MeanSquares {
         let variance = (0..weights.len())
             .map(|k| 2.0 * (weights[k] * self.expected[k]).powi(2) / self.effective_df(k))
             .sum::<f64>();
-        let least_upper = if subtracted.is_empty() { 0.0 } else { 0.25 * variance.sqrt() };
+        let least_upper = if subtracted.is_empty() { 0.0 } else { LEAST_UPPER * variance.sqrt() };
         [
             (centre - below.max(0.0).sqrt()).clamp(0.0, estimate),
             (centre + above.max(0.0).sqrt()).max(least_upper).max(estimate),

@@ -6,10 +6,12 @@ use rand::SeedableRng;
 use rand_distr::{ChiSquared, Distribution};
 
 use super::mean_squares::MeanSquares;
-use crate::numeric::{Matrix, dot, f_quantile};
+use crate::numeric::{MOST_DF, Matrix, dot, f_quantile};
 
 /// The draws are seeded alike every time, and put an end within about 0.3% of the width of its exact place.
 const DRAWS: usize = 1 << 16;
+/// A χ² draw on few degrees of freedom can underflow, and its reciprocal must stay finite when squared.
+const LEAST_DRAW: f64 = 1e-100;
 
 pub(crate) struct Pivots<'s> {
     squares: &'s MeanSquares,
@@ -29,7 +31,7 @@ impl<'s> Pivots<'s> {
     fn draw(&self) -> Matrix {
         let mut draws = Matrix::zeros(DRAWS, self.squares.df.len());
         for (k, observed) in self.squares.observed.iter().enumerate() {
-            let [below, above] = self.squares.bounding_df(k).map(|df| df.min(1e12));
+            let [below, above] = self.squares.bounding_df(k).map(|df| df.min(MOST_DF));
             let (Ok(for_lower), Ok(for_upper)) = (ChiSquared::new(below), ChiSquared::new(above)) else { continue };
             // The sampler rejects a varying number of candidates. A stream for each draw keeps a tiny change in the
             // degrees of freedom from changing all the later draws.
@@ -37,7 +39,7 @@ impl<'s> Pivots<'s> {
                 let mut random = rand_xoshiro::SplitMix64::seed_from_u64(
                     ((k * DRAWS + i) as u64).wrapping_mul(0xD1B5_4A32_D192_ED03),
                 );
-                let mut multiple = above / for_upper.sample(&mut random).max(1e-100);
+                let mut multiple = above / for_upper.sample(&mut random).max(LEAST_DRAW);
                 // A draw below the observed value bounds the expectation from below, and takes that side's law.
                 if multiple < 1.0 && below != above {
                     multiple = std::iter::repeat_with(|| below / for_lower.sample(&mut random))

@@ -10,6 +10,15 @@ use crate::optimiser::{Climb, Cost, Optimum, maximise};
 use crate::solution::Solution;
 use crate::{Method, Options, Result, diagnostics};
 
+/// The residual variance is searched down to this share of its estimate, since at zero there is no likelihood.
+const LEAST_RESIDUAL: f64 = 1e-9;
+/// The search ends this close to the target root deviance, which places an end to a millionth of a standard error,
+/// or when the bracket is as narrow as the noise of the inner maximisations.
+const ON_TARGET: f64 = 1e-6;
+const NARROWEST: f64 = 1e-9;
+/// A last secant step longer than this comes of a flat profile, and is not trusted.
+const LAST_STEP: f64 = 1e-3;
+
 /// Replaces the intervals in `inferred`. Its standard errors set the first steps of the search.
 pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Options) -> Result<Inferred> {
     let (problem, quiet) = (&solution.problem, options.watch.quiet());
@@ -84,7 +93,7 @@ impl Profile<'_> {
     fn variance(&self, k: usize, side: f64, std_error: f64) -> Result<Option<f64>> {
         let (estimate, mut start) = (self.top.variances[k], self.top.variances.clone());
         let is_residual = start.owner(k) == Owner::Residual;
-        let offset = if is_residual { 1e-9 * estimate } else { std_error };
+        let offset = if is_residual { LEAST_RESIDUAL * estimate } else { std_error };
         let step = (std_error / (estimate + offset)).min(1.0);
         let at = |distance: f64| ((estimate + offset) * (side * step * distance).exp() - offset).max(0.0);
         let to_zero = if side < 0.0 { ((estimate + offset) / offset).ln() / step } else { f64::INFINITY };
@@ -109,8 +118,8 @@ impl Profile<'_> {
             }
             *(if here < self.target { &mut low } else { &mut high }) = distance;
             let secant = distance + (self.target - here) * (distance - previous.0) / (here - previous.1);
-            if (here - self.target).abs() < 1e-6 || high - low < 1e-9 {
-                return Ok(Some(if (secant - distance).abs() < 1e-3 { secant.min(limit) } else { distance }));
+            if (here - self.target).abs() < ON_TARGET || high - low < NARROWEST {
+                return Ok(Some(if (secant - distance).abs() < LAST_STEP { secant.min(limit) } else { distance }));
             }
             let fallback = if high.is_finite() { 0.5 * (low + high) } else { 3.0 * distance };
             previous = (distance, here);

@@ -1,7 +1,10 @@
 //! The sampling law of the coefficients, and Satterthwaite's degrees of freedom for contrasts of them.
 
-use crate::numeric::{Matrix, OrderedCholesky, dot};
+use crate::numeric::{MOST_DF, Matrix, OrderedCholesky, SINGULAR, dot};
 use crate::solution::Solution;
+
+/// With fewer degrees of freedom than this the quantiles of t overflow.
+const FEWEST_DF: f64 = 0.1;
 
 /// The covariance of the coefficients, and how uncertain it is itself.
 #[derive(Clone, Debug)]
@@ -20,7 +23,7 @@ impl Sampling {
         let size = point.variances.len();
         let free = point.variances.free();
         let factor = OrderedCholesky::full(&point.observed_information(&solution.information, method).select(&free))
-            .unwrap_or_else(|| OrderedCholesky::new(&solution.information.of(method).select(&free), 1e-12));
+            .unwrap_or_else(|| OrderedCholesky::new(&solution.information.of(method).select(&free), SINGULAR));
         let (inverse, mut variance_covariance) = (factor.inverse(), Matrix::zeros(size, size));
         for (i, &j) in factor.kept.iter().enumerate() {
             factor
@@ -50,7 +53,7 @@ impl Sampling {
     pub fn df_of(&self, variance: f64, gradient: &[f64]) -> f64 {
         let relative: Vec<f64> = gradient.iter().map(|slope| slope / variance).collect();
         let df = 2.0 / self.variance_covariance.quadratic(&relative);
-        if df > 0.0 { df.clamp(0.1, 1e12) } else { 1e12 }
+        if df > 0.0 { df.clamp(FEWEST_DF, MOST_DF) } else { MOST_DF }
     }
 
     /// The variance and the degrees of freedom of each row of `contrasts`.

@@ -9,9 +9,11 @@ use crate::solution::Solution;
 use crate::source::{Passes, PowerSums};
 
 /// A level whose score has less than this share of its variance left after the fixed terms has no residual.
-const ABSORBED: f64 = 1e-8;
+pub(super) const ABSORBED: f64 = 1e-8;
 /// Beyond this many values, trimming no longer moves the mean enough to matter.
 const TRIMMED_UP_TO: usize = 5000;
+/// Residuals in working units whose mean square is below this are the squares of rounding errors.
+const ALL_ZERO: f64 = 1e-26;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Shape {
@@ -43,7 +45,7 @@ impl Shape {
     /// The sample skewness and excess kurtosis, unless the residuals are all zero.
     pub fn moments(&self) -> Option<[f64; 2]> {
         let [second, third, fourth] = self.sums.about(self.sums.mean());
-        (second > 1e-26).then(|| [third / second.powf(1.5), fourth / (second * second) - 3.0])
+        (second > ALL_ZERO).then(|| [third / second.powf(1.5), fourth / (second * second) - 3.0])
     }
 
     /// Whether the moments are both too large for chance and large enough to matter.

@@ -6,6 +6,11 @@ use crate::numeric::{Matrix, OrderedCholesky, dot, f_tail};
 use crate::problem::Problem;
 use crate::solution::Solution;
 
+/// Hypotheses have entries near 1, and the weights of aliased columns are good to about ten digits.
+const ESTIMABLE: f64 = 1e-6;
+/// Degrees of freedom this close are one stratum's: they differ only by the error of the information.
+const SAME_DF: f64 = 1e-6;
+
 pub(super) fn of_each_term(solution: &Solution, sampling: &Sampling) -> Vec<Test> {
     let (problem, coefficients) = (&solution.problem, solution.coefficients());
     let to_users = problem.basis.to_users();
@@ -42,7 +47,7 @@ fn hypothesis(problem: &Problem, term: usize) -> (Matrix, bool) {
     }
     let rows = Matrix::from_fn(full.rows(), p, |i, j| full[(i, basis.kept[j])]);
     let follows = |(j, weights): &(usize, Vec<f64>)| {
-        (0..rows.rows()).all(|i| (full[(i, *j)] - dot(rows.row(i), weights)).abs() < 1e-6)
+        (0..rows.rows()).all(|i| (full[(i, *j)] - dot(rows.row(i), weights)).abs() < ESTIMABLE)
     };
     let estimable = basis.aliases.iter().all(follows);
     (rows, estimable)
@@ -53,7 +58,7 @@ fn f_test(values: &[f64], contrasts: &Matrix, sampling: &Sampling) -> Option<(f6
     let f = dot(values, &OrderedCholesky::full(&covariance)?.solve(values)) / q;
     let independent = covariance.eigen()?.1.times(contrasts);
     let df: Vec<f64> = sampling.of_contrasts(&independent).into_iter().map(|(_, df)| df).collect();
-    let df2 = if df.iter().all(|other| (other - df[0]).abs() < 1e-6 * df[0]) {
+    let df2 = if df.iter().all(|other| (other - df[0]).abs() < SAME_DF * df[0]) {
         df.iter().sum::<f64>() / q
     } else if df.iter().any(|&df| df <= 2.0) {
         2.0

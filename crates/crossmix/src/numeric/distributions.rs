@@ -6,9 +6,21 @@
 use std::f64::consts::{PI, SQRT_2};
 
 /// Degrees of freedom beyond this are as good as infinite.
-const MOST_DF: f64 = 1e12;
+pub(crate) const MOST_DF: f64 = 1e12;
 /// From here the Cornish–Fisher series for chi-squared is exact to rounding.
 const SERIES_DF: f64 = 1e5;
+/// Near the smallest number whose reciprocal is finite. It stands in for zero as a divisor.
+const TINY: f64 = 1e-300;
+/// Near the largest finite number. It stands in for an infinite statistic.
+const HUGE: f64 = 1e300;
+/// A continued fraction has converged when a factor is within two units in the last place of 1, and a series when a
+/// term no longer changes the sum.
+const LAST_FACTOR: f64 = 5e-16;
+const LAST_TERM: f64 = 1e-17;
+/// Newton's method squares its error, so one more step from here is exact to rounding: in the logarithm of a tail, and
+/// in a normal quantile.
+const NEAR_TAIL: f64 = 1e-7;
+const NEAR_QUANTILE: f64 = 1e-9;
 
 /// A distribution function at one point, with the density of the logarithm of the variable.
 #[derive(Clone, Copy)]
@@ -34,7 +46,7 @@ fn log_kernel(a: f64, x: f64, gap: f64) -> f64 {
 
 /// Lentz's evaluation of `first + a1/(b1 + a2/(b2 + …))`.
 fn continued_fraction(first: f64, term: impl Fn(f64) -> (f64, f64)) -> f64 {
-    let nonzero = |value: f64| if value.abs() < 1e-300 { 1e-300 } else { value };
+    let nonzero = |value: f64| if value.abs() < TINY { TINY } else { value };
     let mut value = nonzero(first);
     let (mut c, mut d) = (value, 0.0);
     for step in 1..2_000_000 {
@@ -42,7 +54,7 @@ fn continued_fraction(first: f64, term: impl Fn(f64) -> (f64, f64)) -> f64 {
         d = 1.0 / nonzero(b + a * d);
         c = nonzero(b + a / c);
         value *= c * d;
-        if (c * d - 1.0).abs() < 5e-16 || value.is_nan() {
+        if (c * d - 1.0).abs() < LAST_FACTOR || value.is_nan() {
             break;
         }
     }
@@ -53,7 +65,7 @@ fn gamma_tails(a: f64, x: f64) -> Tails {
     let density = (a / (2.0 * PI)).sqrt() * (log_kernel(a, x, x - a) - stirling_remainder(a)).exp();
     if x < a + 1.0 {
         let (mut term, mut sum, mut n) = (1.0 / a, 1.0 / a, a);
-        while term > 1e-17 * sum {
+        while term > LAST_TERM * sum {
             n += 1.0;
             term *= x / n;
             sum += term;
@@ -96,7 +108,7 @@ fn quantile(p: f64, guess: f64, tails: impl Fn(f64) -> Tails) -> f64 {
         let Tails { lower, upper, density } = tails(at.exp());
         let (excess, tail) = if p < 0.5 { ((lower / p).ln(), lower) } else { (((1.0 - p) / upper).ln(), upper) };
         let step = excess * tail / density;
-        if excess.abs() < 1e-7 {
+        if excess.abs() < NEAR_TAIL {
             return (at - step).exp();
         }
         *(if excess > 0.0 { &mut high } else { &mut low }) = at;
@@ -112,7 +124,7 @@ pub(crate) fn normal_quantile(p: f64) -> f64 {
         let upper = 0.5 * libm::erfc(z / SQRT_2);
         let step = (upper / tail).ln() * upper * (2.0 * PI).sqrt() * (0.5 * z * z).exp();
         z += step;
-        if step.abs() < 1e-9 {
+        if step.abs() < NEAR_QUANTILE {
             break;
         }
     }
@@ -136,7 +148,7 @@ pub(crate) fn chi_squared_quantile(p: f64, df: f64) -> f64 {
 
 fn f_tails(f: f64, df1: f64, df2: f64) -> Tails {
     let (df1, df2) = (df1.min(MOST_DF), df2.min(MOST_DF));
-    beta_tails(0.5 * df1, 0.5 * df2, (f * (df1 / df2)).min(1e300))
+    beta_tails(0.5 * df1, 0.5 * df2, (f * (df1 / df2)).min(HUGE))
 }
 
 pub(crate) fn f_tail(f: f64, df1: f64, df2: f64) -> f64 {

@@ -7,6 +7,9 @@ use faer::{Accum, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+/// A product in this range can take one more factor of the same range and stay finite.
+const SAFE_PRODUCT: std::ops::Range<f64> = 1e-150..1e150;
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Matrix {
     rows: usize,
@@ -29,7 +32,7 @@ pub(crate) fn log_product(values: &[f64]) -> f64 {
     let (mut sum, mut product) = (0.0, 1.0);
     for value in values {
         product *= value;
-        if !(1e-150..1e150).contains(&product) {
+        if !SAFE_PRODUCT.contains(&product) {
             (sum, product) = (sum + product.ln(), 1.0);
         }
     }

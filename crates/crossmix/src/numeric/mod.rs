@@ -5,7 +5,7 @@ mod matrix;
 mod pivoted;
 
 pub(crate) use distributions::{
-    chi_squared_quantile, chi_squared_tail, f_quantile, f_tail, normal_quantile, t_critical, t_two_sided,
+    MOST_DF, chi_squared_quantile, chi_squared_tail, f_quantile, f_tail, normal_quantile, t_critical, t_two_sided,
 };
 pub(crate) use matrix::{Matrix, add_scaled, dot, log_product, with_fixed_width};
 pub(crate) use pivoted::{OrderedCholesky, SINGULAR, residual_mean_square};

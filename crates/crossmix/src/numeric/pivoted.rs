@@ -9,6 +9,14 @@ use super::{Matrix, dot};
 /// The share of a diagonal below which an information matrix counts as singular: its entries are sums of many
 /// products, and have lost about four digits.
 pub(crate) const SINGULAR: f64 = 1e-12;
+/// Within one stratum a column is dropped sooner than in the whole fit: its cross-products there are differences.
+const ALIASED_IN_STRATUM: f64 = 1e-9;
+/// What is left of a column is rounding when it is below this share of the terms that cancelled to leave it.
+const CANCELLED: f64 = 1e-13;
+/// A pivot below this share of its diagonal is a few units in the last place, and may as well be negative.
+const NOT_POSITIVE: f64 = 1e-15;
+/// A column takes part in a dependency when it supplies this share of the skipped one. Rounding supplies far less.
+const TAKES_PART: f64 = 1e-8;
 
 pub(crate) struct OrderedCholesky {
     /// The columns that are independent of those before them.
@@ -22,7 +30,7 @@ pub(crate) struct OrderedCholesky {
 pub(crate) fn residual_mean_square(products: &Matrix, df: f64, negligible: f64) -> Option<f64> {
     let last = products.rows() - 1;
     let present: Vec<usize> = (0..last).filter(|&j| products[(j, j)] > negligible).collect();
-    let factor = OrderedCholesky::new(&products.select(&present), 1e-9);
+    let factor = OrderedCholesky::new(&products.select(&present), ALIASED_IN_STRATUM);
     let against_last: Vec<f64> = present.iter().map(|&j| products[(last, j)]).collect();
     let explained: f64 =
         factor.solve(&against_last).iter().zip(&factor.kept).map(|(slope, &j)| slope * against_last[j]).sum();
@@ -54,7 +62,7 @@ impl OrderedCholesky {
                 .zip(kept)
                 .map(|(weight, &i)| weight * weight * gram[(i, i)])
                 .sum();
-            left > tolerance * gram[(j, j)] && left > 1e-13 * cancelled
+            left > tolerance * gram[(j, j)] && left > CANCELLED * cancelled
         })
     }
 
@@ -81,7 +89,7 @@ impl OrderedCholesky {
 
     /// The factor of a positive definite matrix, or `None` if it is not one.
     pub fn full(matrix: &Matrix) -> Option<Self> {
-        Some(Self::new(matrix, 1e-15)).filter(|factor| factor.kept.len() == matrix.rows())
+        Some(Self::new(matrix, NOT_POSITIVE)).filter(|factor| factor.kept.len() == matrix.rows())
     }
 
     pub fn log_determinant(&self) -> f64 {
@@ -115,7 +123,7 @@ impl OrderedCholesky {
         self.kept.iter().for_each(|&j| entangled[j] = false);
         for skipped in (0..gram.rows()).filter(|j| self.kept.binary_search(j).is_err()) {
             for (&j, weight) in self.kept.iter().zip(self.solve(gram.row(skipped))) {
-                entangled[j] |= weight * weight * gram[(j, j)] > 1e-8 * gram[(skipped, skipped)];
+                entangled[j] |= weight * weight * gram[(j, j)] > TAKES_PART * gram[(skipped, skipped)];
             }
         }
         entangled

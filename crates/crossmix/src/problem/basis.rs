@@ -11,6 +11,8 @@ const ALIASED: f64 = 1e-11;
 /// Cells are taken in chunks, dealt out to a fixed number of tasks.
 const CHUNK: usize = 1024;
 const SHARES: usize = 8;
+/// A column whose variance is below this share of its squared mean differs only in its last few bits.
+const CONSTANT: f64 = 1e-30;
 
 /// The way from working coefficients back to the user's. Coefficients count the intercept first, if there is one.
 #[derive(Clone, Debug)]
@@ -98,7 +100,7 @@ impl Basis {
         let response = first + levels.len() - 1;
         let column = |j: usize| j.checked_sub(first);
         let constant = |j: usize| column(j).map_or(1.0, |c| if intercept { 0.0 } else { levels[c] });
-        let varies = |c: usize| products[(c, c)] > 1e-30 * n * levels[c] * levels[c];
+        let varies = |c: usize| products[(c, c)] > CONSTANT * n * levels[c] * levels[c];
         let gram = Matrix::from_fn(response + 1, response + 1, |i, j| {
             let centred = column(i).zip(column(j)).filter(|&(a, b)| varies(a) && varies(b));
             centred.map_or(0.0, |pair| products[pair]) + n * constant(i) * constant(j)

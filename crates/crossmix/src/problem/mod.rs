@@ -15,4 +15,4 @@ pub(crate) use columns::{ModelColumn, Piece};
 pub(crate) use groups::{Cells, Groups, Partition};
 pub use imprint::Imprint;
 pub(crate) use imprint::check_rows;
-pub(crate) use working::{Problem, survey_cells};
+pub(crate) use working::{ABSENT, NO_NOISE, Problem, survey_cells};

@@ -11,6 +11,10 @@ use crate::{Diagnostic, Result, diagnostics, fail};
 
 /// A text column with more number-like labels than this, and little else, is a damaged numeric column.
 const PLAUSIBLE_NUMERIC_LEVELS: usize = 20;
+/// A spread below this share of the mean is the rounding of that mean.
+const NO_SPREAD: f64 = 1e-14;
+/// A polynomial below this share of the linear one's norm is rounding. R's `poly` finds its rank by the same figure.
+const NO_DEGREE: f64 = 1e-7;
 
 /// The design, and the columns in which a row must be complete.
 pub(super) fn settle(
@@ -141,7 +145,7 @@ fn settle_columns(columns: &[(String, Expression)], label: &str, passes: &Passes
     for (degree, (name, _)) in (1..).zip(columns) {
         norms.push(1.0);
         norms[degree] = (count * passes.mean(label, square(polynomial(&centres, &norms)))?.1).sqrt();
-        if norms[degree] <= if degree == 1 { 1e-14 * mean.abs() } else { 1e-7 * norms[1] } {
+        if norms[degree] <= if degree == 1 { NO_SPREAD * mean.abs() } else { NO_DEGREE * norms[1] } {
             fail!(Model, "`{label}` needs more distinct values than its degree; lower the degree");
         }
         let column = polynomial(&centres, &norms);
@@ -173,7 +177,7 @@ fn settled(expression: &Expression, label: &str, passes: &Passes) -> Result<Expr
                 Ok((mean * count / (count - 1.0).max(1.0)).sqrt())
             };
             let spread: f64 = spread.map_or_else(from_data, Ok)?;
-            if spread.abs() <= 1e-14 * centre.abs() {
+            if spread.abs() <= NO_SPREAD * centre.abs() {
                 fail!(Model, "`{label}` cannot be scaled, because it does not vary; remove it from the formula");
             }
             Expression::Scale { of: Box::new(x), centre: Some(centre), spread: Some(spread) }

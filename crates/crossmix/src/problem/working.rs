@@ -17,6 +17,24 @@ use crate::{Diagnostic, Result, diagnostics, fail};
 
 /// Cross-products are taken again in the working basis when the change to it cancels more than this.
 const CANCELLATION: f64 = 1e-6;
+/// The same pass is skipped for a fixed column whose rounding is magnified less than this: it keeps twelve digits.
+const HARMLESS_GROWTH: f64 = 1e4;
+/// A working column with less than this share of its sum of squares in a stratum has only rounding there.
+pub(crate) const ABSENT: f64 = 1e-12;
+/// A mean square below this, in working units, is rounding, and no place to start a search from.
+pub(crate) const NO_NOISE: f64 = 1e-20;
+/// What rounding alone leaves in the residual sum of squares: of the response's variation, by a fit that keeps
+/// thirteen digits; of its squared mean, by the last bits of the values; and of the variation within cells, by the
+/// subtraction of cross-products.
+const FIT_ROUNDING: f64 = 1e-26;
+const VALUE_ROUNDING: f64 = 1e-31;
+const WITHIN_ROUNDING: f64 = 1e-13;
+/// A response whose variance is below this share of its squared mean differs at most in its last bit.
+const CONSTANT_RESPONSE: f64 = 1e-32;
+/// Sums of squares below this are made of values that underflow.
+const UNDERFLOW: f64 = 1e-280;
+/// The variances of the response whose squares, which the information holds, neither overflow nor underflow.
+const SQUARABLE: std::ops::Range<f64> = 1e-140..1e140;
 
 pub(crate) struct Problem {
     /// As it was typed.
@@ -179,8 +197,9 @@ impl Problem {
         let p = self.coefficients();
         let matters = |j: usize| {
             j == p
-                || (0..origin.len())
-                    .any(|i| to_working[(i, j)].powi(2) * summarised_within[(i, i)] > 1e4 * self.groups.observations)
+                || (0..origin.len()).any(|i| {
+                    to_working[(i, j)].powi(2) * summarised_within[(i, i)] > HARMLESS_GROWTH * self.groups.observations
+                })
         };
         if !(0..=p).any(|j| cancelled(j) && matters(j)) {
             return Ok(());
@@ -205,7 +224,7 @@ impl Problem {
         let between: f64 =
             self.groups.counts.iter().enumerate().map(|(cell, count)| count * self.means[(cell, p)].powi(2)).sum();
         let squares = between + self.within[(p, p)];
-        let rounding = 1e-26 * total + 1e-31 * n * level * level;
+        let rounding = FIT_ROUNDING * total + VALUE_ROUNDING * n * level * level;
         if squares <= rounding {
             fail!(
                 Model,
@@ -214,7 +233,7 @@ impl Problem {
         }
         if let Some(left) =
             self.within_mean_square().filter(|_| self.groups.cell_term().is_some() && self.token_noise == 0.0)
-            && left * n <= rounding.max(1e-13 * self.within[(p, p)])
+            && left * n <= rounding.max(WITHIN_ROUNDING * self.within[(p, p)])
         {
             fail!(
                 Model,
@@ -236,7 +255,7 @@ impl Problem {
     /// The mean square of the response within cells, after the covariates, if it has degrees of freedom.
     pub fn within_mean_square(&self) -> Option<f64> {
         let n = self.groups.observations;
-        residual_mean_square(&self.within, n - self.groups.cells.len() as f64, 1e-12 * n)
+        residual_mean_square(&self.within, n - self.groups.cells.len() as f64, ABSENT * n)
     }
 }
 
@@ -253,13 +272,13 @@ fn check_response(design: &Design, n: f64, levels: &[f64], totals: &Totals) -> R
     if totals.products.values().iter().any(|value| !value.is_finite()) {
         fail!(Data, "some model columns are too large to square; rescale them");
     }
-    if totals.products[(y, y)] <= (1e-32 * n * levels[y] * levels[y]).max(1e-280) {
+    if totals.products[(y, y)] <= (CONSTANT_RESPONSE * n * levels[y] * levels[y]).max(UNDERFLOW) {
         fail!(
             Model,
             "the response `{response}` is constant, so it has no variance to explain; check that it is the right column"
         );
     }
-    if !(1e-140..1e140).contains(&(totals.products[(y, y)] / n)) {
+    if !SQUARABLE.contains(&(totals.products[(y, y)] / n)) {
         fail!(Data, "the response `{response}` is on too extreme a scale for its variance to be squared; rescale it");
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use super::facets::Facets;
 use crate::inference::{Heaviness, MeanSquares, Tails};
-use crate::numeric::{Matrix, OrderedCholesky, dot, t_critical};
+use crate::numeric::{Matrix, OrderedCholesky, SINGULAR, dot, t_critical};
 use crate::{Intervals, Model};
 
 /// A stratum of the planned design: its degrees of freedom, and the multiplier of each variance in its mean square.
@@ -67,7 +67,7 @@ pub(super) fn column_components(model: &Model, j: usize) -> Vec<f64> {
     let estimates = &*model.estimates;
     let variance = estimates.sampling.covariance[(j, j)];
     let leverages: Vec<f64> = estimates.sampling.gradients.iter().map(|gradient| gradient[(j, j)] / variance).collect();
-    let factor = OrderedCholesky::new(&estimates.information, 1e-12);
+    let factor = OrderedCholesky::new(&estimates.information, SINGULAR);
     let mut components = vec![0.0; leverages.len()];
     factor.kept.iter().zip(factor.solve(&leverages)).for_each(|(&k, component)| components[k] = component.max(0.0));
     // Scaled so that the fitted design gives back the fitted standard error.

@@ -8,7 +8,7 @@ use super::reliability::Shared;
 use crate::names::find_name;
 use crate::numeric::dot;
 use crate::ordered_map;
-use crate::{Model, Result, Watch, fail};
+use crate::{Model, Result, Watch, fail, limits};
 
 const OBSERVATION: &str = "observation";
 const MOST_FACTORS: usize = 6;
@@ -173,7 +173,7 @@ fn costs(request: &PlanRequest, facets: &Facets) -> Result<Vec<(f64, Vec<usize>)
     let mut costs = vec![(1.0, facets.span(&[facets.replicates()]))];
     let names: Vec<&str> = facets.names[..facets.replicates()].iter().copied().chain([OBSERVATION]).collect();
     for (name, cost) in &request.costs {
-        if !(0.0..1e100).contains(cost) {
+        if !(0.0..limits::GIVEN_NUMBER).contains(cost) {
             fail!(Usage, "the cost of `{name}` must be a number that is not negative");
         }
         let find = |part: &str| find_name("cost", part, &names);

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::facets::Facets;
 use crate::inference::Pivots;
 use crate::ordered_map;
-use crate::{Diagnostic, Intervals, Model, Result, fail};
+use crate::{Diagnostic, Intervals, Model, Result, fail, limits};
 
 const MOST_SCENARIOS: usize = 1000;
 
@@ -132,7 +132,7 @@ impl Model {
                     "`{name}` is the thing measured, so its number does not change the reliability; give sizes for the other factors"
                 );
             }
-            if values.is_empty() || !values.iter().all(|size| (1.0..1e12).contains(size)) {
+            if values.is_empty() || !values.iter().all(|size| (1.0..limits::AVERAGED_SIZE).contains(size)) {
                 fail!(Usage, "the size of `{name}` must be at least 1");
             }
             if scenarios.len() * values.len() > MOST_SCENARIOS {

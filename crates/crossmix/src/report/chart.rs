@@ -8,6 +8,8 @@ const WIDTH: f64 = 420.0;
 /// The width of a narrow character, for fitting labels.
 const CHARACTER: f64 = 7.2;
 const LONGEST_LABEL: usize = 22;
+/// Values within this share of each other differ only by rounding, and are drawn as one.
+const SAME_VALUE: f64 = 1e-14;
 
 pub(super) enum Axis {
     Numbers {
@@ -29,7 +31,7 @@ impl Axis {
         let (low, high) =
             values.into_iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), v| (low.min(v), high.max(v)));
         let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
-        let margin = if high - low > 1e-14 * high.abs() { 0.04 * (high - low) } else { 0.5 * high.abs().max(1.0) };
+        let margin = if high - low > SAME_VALUE * high.abs() { 0.04 * (high - low) } else { 0.5 * high.abs().max(1.0) };
         Self::Numbers { title: title.to_owned(), low: low - margin, high: high + margin }
     }
 

@@ -52,8 +52,8 @@ impl Simulation {
         if !(0.0..1.0).contains(&self.missing_cells) {
             fail!(Usage, "the share of missing cells must be at least 0 and below 1; it is {}", self.missing_cells);
         }
-        if !self.variances.iter().all(|v| (0.0..1e100).contains(v))
-            || !self.slopes.iter().all(|slope| slope.abs() < 1e100)
+        if !self.variances.iter().all(|v| (0.0..limits::GIVEN_NUMBER).contains(v))
+            || !self.slopes.iter().all(|slope| slope.abs() < limits::GIVEN_NUMBER)
         {
             fail!(Usage, "variances must be finite and not negative, and slopes finite");
         }

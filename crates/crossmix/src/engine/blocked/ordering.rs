@@ -7,6 +7,9 @@ use crate::{Result, fail, limits};
 
 /// Below this many levels one dense matrix is quickest whatever the design.
 const SMALL: usize = 48;
+/// Measured against one large matrix: small blocks take longer for each operation, and each has a cost of starting.
+const BLOCK_SLOWDOWN: f64 = 1.3;
+const BLOCK_OVERHEAD: f64 = 2e4;
 
 pub(super) struct Ordering {
     pub shape: Shape,
@@ -57,8 +60,8 @@ impl Candidate {
 
     fn operations(&self) -> f64 {
         let r = self.border as f64;
-        // Small blocks run well below the rate of one large matrix.
-        r.powi(3) + self.sizes.iter().map(|&b| 1.3 * ((b as f64 + r).powi(3) - r.powi(3)) + 2e4).sum::<f64>()
+        let of_block = |&b: &usize| BLOCK_SLOWDOWN * ((b as f64 + r).powi(3) - r.powi(3)) + BLOCK_OVERHEAD;
+        r.powi(3) + self.sizes.iter().map(of_block).sum::<f64>()
     }
 
     fn numbers(&self) -> f64 {

@@ -13,6 +13,9 @@ use crate::engine::scores::Diagonals;
 use crate::numeric::dot;
 use crate::{Result, Watch};
 
+/// A level's posterior variance above this share of its prior one leaves too few digits in their difference.
+const MOSTLY_PRIOR: f64 = 0.9;
+
 /// A system with its dense block inverted.
 pub(crate) struct Inverted<'s> {
     /// Its matrix now holds `S⁻¹`.
@@ -123,8 +126,9 @@ impl Inverted<'_> {
             cells.push(weight - weight * weight * variance);
         }
         // Two equal forms: the first cancels when the variance is small, the second when it is large.
-        let dense =
-            |at: usize| if own[at] < 0.9 { (1.0 - own[at]) / scales[at].powi(2) } else { summed[at] / scales[at] };
+        let dense = |at: usize| {
+            if own[at] < MOSTLY_PRIOR { (1.0 - own[at]) / scales[at].powi(2) } else { summed[at] / scales[at] }
+        };
         let outer = |level: usize| {
             let shrinkage = self.system.shrinkages[level];
             shrinkage * (self.system.totals[level] - shrinkage * self.quadratics[level])

@@ -7,6 +7,10 @@ use crate::Result;
 use crate::components::Variances;
 use crate::problem::{Groups, Partition};
 
+/// The measured times of an operation in a dense product and in a factorisation, against one scattered update.
+const PRODUCT_OPERATION: f64 = 0.08;
+const FACTOR_OPERATION: f64 = 0.03;
+
 /// The part that a random term plays.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Role {
@@ -90,9 +94,9 @@ impl Structure {
         };
         structure.link(outer_levels);
         let scatter: f64 = (0..outer_levels).map(|level| (structure.links(level).len() as f64).powi(2)).sum();
-        let product = 0.08 * (size as f64).powi(2) * outer_levels as f64;
+        let product = PRODUCT_OPERATION * (size as f64).powi(2) * outer_levels as f64;
         structure.well_filled = structure.ordering.shape.local == 0 && scatter > product;
-        structure.effort = 0.03 * operations + if structure.well_filled { product } else { scatter };
+        structure.effort = FACTOR_OPERATION * operations + if structure.well_filled { product } else { scatter };
         Ok(structure)
     }
 
