@@ -8,6 +8,7 @@ mod gauges;
 mod influence;
 mod intervals;
 mod invariance;
+mod layers;
 mod questions;
 mod surface;
 
