@@ -114,8 +114,9 @@ fn each_law_has_the_variance_and_shape_that_it_should() {
         let residual = &fit.results().random[3];
         assert_close(law, residual.variance, 81.0, 1.0);
         assert_close(law, residual.skewness.unwrap(), skewness, 0.1);
-        // The sample kurtosis of t(5) has no variance, and mostly falls short.
-        assert_close(law, residual.excess_kurtosis.unwrap(), kurtosis, if law == Law::T { 2.5 } else { 0.3 });
+        // A sample kurtosis varies in proportion to its size. That of t(5) has no variance, and mostly falls short.
+        let allowed = if law == Law::T { 2.5 } else { 0.05 * (kurtosis + 3.0) };
+        assert_close(law, residual.excess_kurtosis.unwrap(), kurtosis, allowed);
         assert_close(law, fit.results().fixed[4].estimate, 4.0, 0.02);
     }
 }
