@@ -30,6 +30,7 @@ answer_and_report <- function(command, texts, columns, settings, report) {
 
 reliability <- function(fit, object, sizes = list(), report = NULL, data = NULL,
                         REML = TRUE, intervals = c("adjusted", "normal"), level = 0.95) {
+  if (!missing(object) && is.data.frame(object)) abort("the second argument is `object`; name the data, as in data = d")
   request <- list(object = object, sizes = lapply(as_object(sizes), I))
   if (inherits(fit, "formula")) {
     model <- prepare_model(match.call(), fit, deparse1(fit), data, getOption("na.action", na.omit), NULL)
@@ -57,6 +58,10 @@ gauge <- function(data, part, operator = NULL, measurement, tolerance = NULL, re
   if (!all(c(part, operator, measurement) %in% names(data))) {
     absent <- setdiff(c(part, operator, measurement), names(data))[1]
     abort(paste0("there is no column `", absent, "`. The columns are: ", toString(names(data), 200)), "data")
+  }
+  check_flag(nested, "nested")
+  if (!is.null(tolerance) && !(is.numeric(tolerance) && length(tolerance) == 1 && is.finite(tolerance))) {
+    abort("`tolerance` must be one number: the upper specification limit less the lower")
   }
   check_frame(data[unique(c(part, operator, measurement))])
   check_response(data[measurement])

@@ -15,6 +15,8 @@ const ABSORBED_TERM: f64 = 1e-7;
 const NO_RESIDUAL: f64 = 1e-24;
 /// In an exact fit, a variance below this multiple of the token noise is that noise, or rounding.
 const NOT_NOISE: f64 = 10.0;
+/// In any other, one below this share of the residual's is the rounding of two mean squares that are equal.
+const ROUNDED: f64 = 1e-14;
 /// Two values of the token noise agree to within this factor, after the rounding of so large a ratio of variances.
 pub(crate) const SAME_NOISE: f64 = 1.01;
 
@@ -95,7 +97,7 @@ impl Solution {
 
     /// In the user's units.
     pub fn variances(&self) -> Variances {
-        let least = if self.is_exact() { NOT_NOISE * self.point.variances.residual() } else { 0.0 };
+        let least = self.point.variances.residual() * if self.is_exact() { NOT_NOISE } else { ROUNDED };
         self.point.variances.map(|_, &variance| if variance > least { variance * self.unit() } else { 0.0 })
     }
 

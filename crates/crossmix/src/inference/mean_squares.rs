@@ -6,7 +6,7 @@
 //! factors; in any other design they stand in for them.
 
 use super::tails::Heaviness;
-use crate::numeric::{Matrix, OrderedCholesky, chi_squared_quantile, f_quantile};
+use crate::numeric::{Matrix, OrderedCholesky, chi_squared_quantile, dot, f_quantile};
 
 /// Below this the interval's formula breaks down.
 const FEWEST_DF: f64 = 1.0;
@@ -77,8 +77,16 @@ impl MeanSquares {
         self
     }
 
-    /// Sets to zero the mean squares that are no more than this token noise.
+    /// Sets to zero the mean squares that are no more than this token noise, and the parts that the others have in a
+    /// variance only through it.
     pub fn leave_out(&mut self, noise: f64) {
+        for (k, expected) in self.expected.iter().enumerate().filter(|(_, expected)| **expected > noise) {
+            for j in (0..self.df.len()).filter(|&j| j != k) {
+                if (self.weights[(j, k)] * expected).abs() <= noise {
+                    self.weights[(j, k)] = 0.0;
+                }
+            }
+        }
         for (observed, expected) in
             self.observed.iter_mut().zip(&mut self.expected).filter(|(_, expected)| **expected <= noise)
         {
@@ -145,23 +153,39 @@ impl MeanSquares {
         let centre = sum(&added, |t| t.value) - sum(&subtracted, |t| t.value);
         let mut below = sum(&added, |t| (t.g * t.value).powi(2)) + sum(&subtracted, |t| (t.h * t.value).powi(2));
         let mut above = sum(&added, |t| (t.h * t.value).powi(2)) + sum(&subtracted, |t| (t.g * t.value).powi(2));
+        // With about one degree of freedom the cross terms can outweigh the rest, and a subtraction raise the bound.
+        let highest_lower = sum(&added, |t| t.value) - sum(&added, |t| (t.g * t.value).powi(2)).sqrt();
         for (a, s) in added.iter().flat_map(|a| subtracted.iter().map(move |s| (a, s))) {
             let (high, low) = (f_quantile(1.0 - tail, a.df[0], s.df[1]), f_quantile(tail, a.df[1], s.df[0]));
             below += ((high - 1.0).powi(2) - (a.g * high).powi(2) - s.h * s.h) / high * a.value * s.value;
             above += ((1.0 - low).powi(2) - (a.h * low).powi(2) - s.g * s.g) / low * a.value * s.value;
         }
-        // A mean square far below the one under it would give the interval [0, 0], which claims certainty.
-        let variance = (0..weights.len())
-            .map(|k| 2.0 * (weights[k] * self.expected[k]).powi(2) / self.effective_df(k))
-            .sum::<f64>();
-        let least_upper = if subtracted.is_empty() { 0.0 } else { LEAST_UPPER * variance.sqrt() };
         [
-            (centre - below.max(0.0).sqrt()).clamp(0.0, estimate),
-            (centre + above.max(0.0).sqrt()).max(least_upper).max(estimate),
+            (centre - below.max(0.0).sqrt()).min(highest_lower).clamp(0.0, estimate),
+            (centre + above.max(0.0).sqrt()).max(self.least_upper(&weights)).max(estimate),
         ]
+    }
+
+    /// A mean square far below the one under it would give their difference the interval [0, 0], which claims certainty.
+    pub fn least_upper(&self, weights: &[f64]) -> f64 {
+        let variance = |k: usize| 2.0 * (weights[k] * self.expected[k]).powi(2) / self.effective_df(k);
+        let is_difference = weights.iter().any(|&weight| weight < 0.0);
+        if is_difference { LEAST_UPPER * (0..weights.len()).map(variance).sum::<f64>().sqrt() } else { 0.0 }
     }
 
     pub fn variance_interval(&self, k: usize, estimate: f64, level: f64) -> [f64; 2] {
         self.interval(&(0..self.df.len()).map(|j| f64::from(j == k)).collect::<Vec<_>>(), estimate, level)
     }
+
+    /// Like `interval`, with no end below that of any one variance in the combination.
+    pub fn sum_interval(&self, of_variances: &[f64], variances: &[f64], level: f64) -> [f64; 2] {
+        let members = (0..variances.len()).filter(|&k| of_variances[k] > 0.0);
+        let alone = members.map(|k| self.variance_interval(k, variances[k], level).map(|end| end * of_variances[k]));
+        alone.fold(self.interval(of_variances, dot(of_variances, variances), level), highest)
+    }
+}
+
+/// The higher of two intervals' lower ends, and of their upper ends.
+pub(crate) fn highest(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+    [a[0].max(b[0]), a[1].max(b[1])]
 }

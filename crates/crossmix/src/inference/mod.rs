@@ -18,7 +18,7 @@ mod variances;
 pub use compare::{ComparedModel, Comparison, compare};
 pub use influence::Influence;
 pub(crate) use influence::{changes, influence};
-pub(crate) use mean_squares::MeanSquares;
+pub(crate) use mean_squares::{MeanSquares, highest};
 pub(crate) use pivots::Pivots;
 pub(crate) use satterthwaite::Sampling;
 pub(crate) use shape::{Shapes, shapes, standardised_scores};

@@ -54,10 +54,28 @@ impl<'s> Pivots<'s> {
 
     /// The estimate of `part / (part + rest)`, each a combination of the variances, and its interval.
     pub fn share(&self, variances: &[f64], part: &[f64], rest: &[f64]) -> [f64; 3] {
-        let estimate = share(dot(part, variances), dot(rest, variances));
-        let (part, rest, tail) =
-            (self.squares.combination(part), self.squares.combination(rest), 0.5 - 0.5 * self.level);
-        let at = |squares: &[f64]| share(dot(&part, squares), dot(&rest, squares));
+        let (own, other) = (dot(part, variances), dot(rest, variances));
+        let estimate = share(own, other);
+        if rest.iter().all(|&weight| weight == 0.0) {
+            return [estimate; 3];
+        }
+        let on_squares = [part, rest].map(|weights| self.squares.combination(weights));
+        let [lower, upper] = self.ends(&on_squares[0], &on_squares[1]);
+        // A share follows its variances: it is never certain where they are not, nor beyond any pairing of their ends.
+        let [least_own, least_other] = on_squares.map(|weights| self.squares.least_upper(&weights));
+        let [own_ends, other_ends] =
+            [part, rest].map(|weights| self.squares.sum_interval(weights, variances, self.level));
+        [
+            estimate,
+            lower.min(share(own, least_other)).max(share(own_ends[0], other_ends[1])).min(estimate),
+            upper.max(share(least_own, other)).min(share(own_ends[1], other_ends[0])).max(estimate),
+        ]
+    }
+
+    /// The quantiles of the pivot, for combinations of the mean squares.
+    fn ends(&self, part: &[f64], rest: &[f64]) -> [f64; 2] {
+        let tail = 0.5 - 0.5 * self.level;
+        let at = |squares: &[f64]| share(dot(part, squares), dot(rest, squares));
         let ends = match (0..part.len()).filter(|&k| part[k] != 0.0 || rest[k] != 0.0).collect::<Vec<_>>()[..] {
             // A function of the ratio of two mean squares has the exact F interval.
             [first, second] => [(tail, 1, 0), (1.0 - tail, 0, 1)].map(|(p, own, other)| {
@@ -74,6 +92,6 @@ impl<'s> Pivots<'s> {
                 })
             }
         };
-        [estimate, ends[0].min(ends[1]).min(estimate), ends[0].max(ends[1]).max(estimate)]
+        [ends[0].min(ends[1]), ends[0].max(ends[1])]
     }
 }

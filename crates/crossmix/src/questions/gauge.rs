@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 
 use super::gauge_study::{GaugeDesign, GaugeStudy};
 use crate::components::Owner;
-use crate::inference::Pivots;
+use crate::inference::{Pivots, highest};
 use crate::numeric::dot;
 use crate::{Diagnostic, Fit, Intervals, Model, Options, Result, Source, fail};
 
@@ -94,9 +94,8 @@ impl Sources<'_> {
             .map(|k| (f64::from(members.contains(&k)), f64::from(!members.contains(&k))))
             .unzip();
         let variance = dot(&own, &estimates.variances);
-        let alone = members.map(|k| estimates.mean_squares.variance_interval(k, estimates.variances[k], results.level));
-        let ends = alone.chain(parts.iter().map(|part| [part.lower, part.upper]));
-        let [lower, upper] = ends.fold(estimates.mean_squares.interval(&own, variance, results.level), highest);
+        let alone = estimates.mean_squares.sum_interval(&own, &estimates.variances, results.level);
+        let [lower, upper] = parts.iter().map(|part| [part.lower, part.upper]).fold(alone, highest);
         let [share, least, most] = self.pivots.share(&estimates.variances, &own, &rest);
         let percents =
             parts.iter().map(|part| [part.percent_study_variation_lower, part.percent_study_variation_upper]);
@@ -115,10 +114,6 @@ impl Sources<'_> {
             percent_tolerance: self.tolerance.map(|tolerance| 600.0 * variance.sqrt() / tolerance),
         }
     }
-}
-
-fn highest(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
-    [a[0].max(b[0]), a[1].max(b[1])]
 }
 
 /// What a % study variation leaves of the total, whose parts add as squares.

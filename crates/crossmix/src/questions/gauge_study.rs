@@ -103,7 +103,9 @@ impl GaugeStudy {
             Some(2..) if stated == GaugeDesign::Crossed && parts < cells => (
                 GaugeDesign::Unreplicated,
                 "no_interaction",
-                format!("the part-by-operator term was left out, and repeatability may include it: {error}"),
+                "the part-by-operator term was left out, and repeatability may include it; to tell the two apart, have \
+                 each operator measure each part at least twice"
+                    .to_owned(),
             ),
             _ if !groups.has_replicates() => fail!(
                 Model,
@@ -129,7 +131,7 @@ impl GaugeStudy {
         let [part, _, interaction, repeatability] = &fit.results().random[..] else { return None };
         let message = format!(
             "the operators disagree about the parts more than the parts differ; if each operator had parts of their own, \
-             with the labels in `{}` used again, the study is nested: give --nested",
+             with the labels in `{}` used again, the study is nested: set the option `nested`",
             self.part
         );
         (interaction.variance > part.variance.max(repeatability.variance))

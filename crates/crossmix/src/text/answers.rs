@@ -53,7 +53,8 @@ impl fmt::Display for Study {
         writeln!(
             f,
             "Lengths for variances are on the standard-deviation scale. An undefined interval counts as a miss.\n\
-             After the mean come the median length, the 99th percentile, and the interval score, for which lower is better."
+             After the mean come the median length, the 99th percentile, and the interval score, for which lower is better.\n\
+             A variance's score is on the log scale, so it cannot be compared with the lengths."
         )?;
         let setting = |c: &Coverage| (c.rows, c.columns, c.replicates, c.column_law, c.error_law);
         for results in self.results.chunk_by(|a, b| setting(a) == setting(b)) {

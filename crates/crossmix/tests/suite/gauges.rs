@@ -157,3 +157,69 @@ fn agreement_has_no_end_above_consistency_s() {
         }
     }
 }
+/// From rows of a part, an operator and a reading, such as `0,A,10.1`.
+fn typed(readings: &str, nested: bool, intervals: Intervals) -> Gauge {
+    let fields: Vec<Vec<&str>> = readings.split(' ').map(|row| row.split(',').collect()).collect();
+    let mut rows = rows(0, [fields.len(), 1, 1], &[]);
+    for (row, fields) in rows.iter_mut().zip(fields) {
+        (row.levels[0], row.levels[1]) = (fields[0].parse().unwrap(), usize::from(fields[1] == "B"));
+        row.y = fields[2].parse().unwrap();
+    }
+    let (mut study, mut options) = (GaugeStudy::new("a", "b", "y"), Options::default());
+    (study.nested, options.intervals) = (nested, intervals);
+    crossmix::gauge(&table(&rows), &study, &options).unwrap()
+}
+
+#[test]
+fn rounding_is_never_shown_as_variation() {
+    let perfect = "0,A,10.1 0,B,10.1 1,A,10.12 1,B,10.12 2,A,10.21 2,B,10.21 3,A,10.13 3,B,10.13";
+    let found = typed(perfect, false, Intervals::Adjusted);
+    assert_eq!((source(&found, "gauge").upper, found.distinct_categories_lower), (0.0, u64::MAX), "{found}");
+    // The operators' mean square and the error's are both 1/5.
+    let tied = "0,A,9 0,B,9 1,A,6 1,B,6 2,A,13 2,B,14 3,A,8 3,B,7 4,A,5 4,B,5 5,A,10 5,B,10 6,A,4 6,B,5 7,A,7 7,B,7 \
+                8,A,13 8,B,13 9,A,11 9,B,12";
+    assert_eq!(source(&typed(tied, false, Intervals::Adjusted), "reproducibility").variance, 0.0);
+}
+
+#[test]
+fn percentages_follow_the_ends_of_their_variances() {
+    let mut studies = vec![
+        typed("0,B,10.52 1,A,9.09 1,B,10.44 2,A,8.58 2,B,10.22 3,B,11.42", false, Intervals::Adjusted),
+        typed(
+            "0,A,11 0,A,11 0,B,11 0,B,11 1,A,10 1,A,10 1,B,10 1,B,10 2,A,7 2,A,7 2,B,7 2,B,7",
+            true,
+            Intervals::Adjusted,
+        ),
+    ];
+    for seed in 0..8 {
+        let mut rows = rows(seed, [8, 3, 2], &[("a", 1.0)]);
+        rows.iter_mut().for_each(|row| row.y += if row.levels[0] == 0 { 20.0 } else { 0.0 });
+        rows[20].y -= 25.0;
+        studies.push(gauge(&rows[3..], "a", "b", false));
+    }
+    for found in studies {
+        let [whole, part, total] = ["gauge", "part", "total"].map(|name| source(&found, name));
+        assert_eq!([total.percent_study_variation_lower, total.percent_study_variation_upper], [100.0; 2], "{found}");
+        for source in &found.sources {
+            assert_eq!(source.upper > 0.0, source.percent_study_variation_upper > 0.0, "{found}");
+        }
+        let worst = 100.0 * (whole.upper / (whole.upper + part.lower)).sqrt();
+        assert!(whole.percent_study_variation_upper <= worst + 1e-9, "{found}");
+    }
+}
+
+#[test]
+fn raters_who_disagree_more_than_by_chance_leave_some_doubt() {
+    let mut rows = rows(1, [6, 2, 1], &[]);
+    rows.iter_mut().for_each(|row| row.y = row.levels[0].abs_diff(5 * row.levels[1]) as f64);
+    let found = reliability(&rows, "y ~ (1|a) + (1|b)", Intervals::Adjusted);
+    assert!(found.coefficients.iter().all(|c| c.estimate == 0.0 && c.upper > 0.05), "{found}");
+}
+
+#[test]
+fn subtracting_noise_never_raises_a_lower_end() {
+    let readings = "0,A,9.7725 0,A,10.209 0,B,10.4946 0,B,10.3402 1,A,7.7083 1,A,7.8752 1,B,8.4142 1,B,7.8779";
+    // The parts' mean square is 9.992 on one degree of freedom. From R: qchisq(0.975, 1).
+    let with_no_noise = 9.992 / 4.0 / 5.023886;
+    assert_close("lower", source(&typed(readings, false, Intervals::Normal), "part").lower, with_no_noise, 0.01);
+}
