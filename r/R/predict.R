@@ -53,7 +53,9 @@ predicted <- function(object, frame, ...) {
   columns$numbers[["(rows)"]] <- double(nrow(frame))
   reply <- ask_model(object, "predict", as_object(list(...)), columns)
   signal_diagnostics(jsonlite::fromJSON(reply$texts))
-  lapply(reply$numbers, function(value) setNames(replace(value, is.nan(value), NA), if (length(value) > 0) rownames(frame)))
+  lapply(reply$numbers, function(value) {
+    setNames(replace(value, is.nan(value), NA), if (length(value) > 0) rownames(frame))
+  })
 }
 
 predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.levels = FALSE, se.fit = FALSE,
