@@ -103,7 +103,8 @@ test_that("a gauge study can be nested, or have no operator", {
   nested <- gauge(data, "b", "a", "y", nested = TRUE)$sources$variance[c(4, 2, 1)]
   theirs <- lme4::lmer(y ~ (1 | a / b), data, control = tight)
   expect_equal(nested, as.data.frame(VarCorr(theirs))$vcov, tolerance = 1e-5)
-  expect_equal(gauge(data, "a", measurement = "y")$sources$variance[1], sigma(lme4::lmer(y ~ (1 | a), data))^2, 1e-5)
+  repeatability <- gauge(data, "a", measurement = "y")$sources$variance[1]
+  expect_equal(repeatability, sigma(lme4::lmer(y ~ (1 | a), data))^2, tolerance = 1e-5)
   expect_error(gauge(data, "a", "b", "y", tolerance = c(9, 11)), "`tolerance` must be one number")
   expect_error(gauge(data, "a", "b", "y", nested = NA), "`nested` must be TRUE or FALSE")
   expect_error(reliability(y ~ (1 | a), data, "a"), "data = d")
