@@ -89,7 +89,8 @@ impl GaugeStudy {
     /// Fits the design that was stated, or else the one that the cells show, with a note that says so.
     pub(super) fn fit(&self, source: &dyn Source, options: &Options) -> Result<(Fit, GaugeDesign, Option<Diagnostic>)> {
         let stated = self.stated_design()?;
-        let error = match fit_or_limit(source, &self.formula()?, options) {
+        let stated_formula = self.formula_of(stated)?;
+        let error = match fit_or_limit(source, &stated_formula, options) {
             Ok(fit) => {
                 let hint = (stated == GaugeDesign::Crossed).then(|| self.may_be_nested(&fit)).flatten();
                 return Ok((fit, stated, hint));
@@ -97,7 +98,7 @@ impl GaugeStudy {
             Err(error) if error.kind() == ErrorKind::Model && source.rereadable() => error,
             Err(error) => return Err(error),
         };
-        let groups = survey_cells(&self.formula()?, &Passes { source, watch: &options.watch })?;
+        let groups = survey_cells(&stated_formula, &Passes { source, watch: &options.watch })?;
         let (parts, cells) = (groups.cells.levels[0].len(), groups.cells.len());
         let (design, code, message) = match groups.cells.levels.get(1).map(|operators| operators.len()) {
             Some(2..) if stated == GaugeDesign::Crossed && parts < cells => (

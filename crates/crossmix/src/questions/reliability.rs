@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::facets::Facets;
-use crate::inference::Pivots;
+use crate::inference::{Pivots, highest};
 use crate::ordered_map;
 use crate::{Diagnostic, Intervals, Model, Result, fail, limits};
 
@@ -85,13 +85,6 @@ pub(super) enum Shared {
     Random,
 }
 
-/// Raises the ends of a coefficient to those of one that has more error in it.
-fn keep_in_order(coefficients: &mut [ReliabilityCoefficient], lesser: usize, greater: usize) {
-    let (lower, upper) = (coefficients[lesser].lower, coefficients[lesser].upper);
-    let greater = &mut coefficients[greater];
-    (greater.lower, greater.upper) = (greater.lower.max(lower), greater.upper.max(upper));
-}
-
 impl Model {
     pub(super) fn shared_differences(&self, facets: &Facets, object: usize) -> Shared {
         let own = &facets.spans[object];
@@ -152,6 +145,11 @@ impl Model {
             for (kind, &(name, agreement)) in kinds.iter().enumerate() {
                 let (signal, error) = facets.signal_and_error(object, sizes, agreement);
                 let [estimate, lower, upper] = pivots.share(&estimates.variances, &signal, &error);
+                // A mean has less error than one measurement, and consistency less than agreement, so no lower ends.
+                let of_one_measurement = averaged.then(|| &coefficients[kind]);
+                let of_agreement = coefficients.last().filter(|_| kind > 0);
+                let with_more_error = of_one_measurement.into_iter().chain(of_agreement);
+                let [lower, upper] = with_more_error.map(|c| [c.lower, c.upper]).fold([lower, upper], highest);
                 coefficients.push(ReliabilityCoefficient {
                     name,
                     averaged,
@@ -165,10 +163,6 @@ impl Model {
                         differences == Shared::None && self.groups.terms.len() == 1,
                     ),
                 });
-                let last = coefficients.len() - 1;
-                // A mean has less error than one measurement, and consistency less than agreement.
-                keep_in_order(&mut coefficients, if averaged { kind } else { last }, last);
-                keep_in_order(&mut coefficients, last - kind, last);
             }
         }
         if let Some((signal, error)) = self.cullis_weights(object) {
