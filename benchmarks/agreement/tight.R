@@ -1,13 +1,13 @@
 # lme4 and lmerTest at tight tolerance: the reference for benchmarks and for the tests' expected values.
 
-tight_fit <- function(formula, data, reml) {
+tight_fit <- function(formula, data, reml, more = list()) {
   control <- lme4::lmerControl(
     optimizer = "bobyqa",
     optCtrl = list(rhobeg = 0.2, rhoend = 1e-11, maxfun = 1e5),
     calc.derivs = FALSE
   )
   # do.call puts the values in the call, which lmerTest evaluates again.
-  arguments <- list(formula = as.formula(formula), data = data, REML = reml, control = control)
+  arguments <- c(list(formula = as.formula(formula), data = data, REML = reml, control = control), more)
   fit <- function(...) suppressWarnings(suppressMessages(do.call(lmerTest::lmer, c(arguments, list(...)))))
   # bobyqa can stop short on a flat likelihood, and a second start from there finishes the job.
   first <- fit()

@@ -127,7 +127,7 @@ fn fit(arguments: &arguments::Fit, watch: &Watch) -> Result<Output> {
         fail!(Model, "non-Gaussian responses such as {family} are not supported yet; only linear mixed models are");
     }
     arguments.keeping.check(&arguments.data, &arguments.effects)?;
-    let (formula, started) = ([Formula::parse(&arguments.formula)?], Instant::now());
+    let (formula, started) = ([arguments.modelling.formula(&arguments.formula)?], Instant::now());
     let source = open(&arguments.data, &formula, &arguments.reading, arguments.stream, watch)?;
     let read = started.elapsed();
     let fit = crossmix::fit(&*source, &formula[0], &arguments.inference.options(watch))?;
@@ -177,14 +177,15 @@ fn predict(arguments: &arguments::Predict, watch: &Watch) -> Result<Output> {
 }
 
 fn compare(arguments: &arguments::Compare, watch: &Watch) -> Result<Output> {
-    let formulas: Vec<Formula> = arguments.formulas.iter().map(|text| Formula::parse(text)).collect::<Result<_>>()?;
+    let formulas: Vec<Formula> =
+        arguments.formulas.iter().map(|text| arguments.modelling.formula(text)).collect::<Result<_>>()?;
     let source = open(&arguments.data, &formulas, &arguments.reading, false, watch)?;
     let comparison = crossmix::compare(&*source, &formulas, &options(arguments.method, watch))?;
     Ok(Output::of(comparison.clone(), arguments.printing.json).noting(&comparison.diagnostics))
 }
 
 fn influence(arguments: &arguments::Influence, watch: &Watch) -> Result<Output> {
-    let formula = [Formula::parse(&arguments.formula)?];
+    let formula = [arguments.modelling.formula(&arguments.formula)?];
     let source = open(&arguments.data, &formula, &arguments.reading, false, watch)?;
     let fit = crossmix::fit(&*source, &formula[0], &options(arguments.method, watch))?;
     let influence = fit.influence(&*source, &arguments.by)?;
@@ -241,7 +242,7 @@ fn reliability(arguments: &arguments::Reliability, watch: &Watch) -> Result<Outp
     let (mut request, options) =
         (ReliabilityRequest::new(&arguments.object), arguments.inference.options_for_ratios(watch)?);
     request.sizes = sizes(&arguments.sizes)?;
-    let formula = [Formula::parse(&arguments.formula)?];
+    let formula = [arguments.modelling.formula(&arguments.formula)?];
     let source = open(&arguments.data, &formula, &arguments.reading, false, watch)?;
     let fit = fit_or_limit(&*source, &formula[0], &options)?;
     let reliability = fit.model()?.reliability(&request)?;
@@ -255,7 +256,7 @@ fn gauge(arguments: &arguments::Gauge, watch: &Watch) -> Result<Output> {
         GaugeStudy::new(&arguments.part, arguments.operator.as_deref().unwrap_or_default(), &arguments.measurement),
         arguments.inference.options_for_ratios(watch)?,
     );
-    (study.tolerance, study.nested) = (arguments.tolerance, arguments.nested);
+    (study.tolerance, study.nested, study.subset) = (arguments.tolerance, arguments.nested, arguments.subset.clone());
     let source = open(&arguments.data, &[study.formula()?], &arguments.reading, false, watch)?;
     let gauge = crossmix::gauge(&*source, &study, &options)?;
     arguments.keeping.write(&gauge.fit, &*source, Topic::Gauge(&gauge))?;

@@ -34,6 +34,7 @@ impl Diagnostic {
                 | "few_levels"
                 | "non_normal"
                 | "refitted"
+                | "subset"
                 | "wide"
                 | "missing_label"
                 | "no_intercept"
@@ -48,6 +49,10 @@ pub(crate) fn by_column(missing: &[(String, u64)]) -> String {
 pub(crate) fn dropped_rows(dropped: u64, missing: &[(String, u64)]) -> Diagnostic {
     let rows = if dropped == 1 { "row with a missing value was" } else { "rows with missing values were" };
     Diagnostic::new("dropped_rows", format!("{dropped} {rows} dropped: {}", by_column(missing)))
+}
+
+pub(crate) fn subset(unselected: u64, rows: u64) -> Diagnostic {
+    Diagnostic::new("subset", format!("the subset leaves out {unselected} of the {rows} rows"))
 }
 
 pub(crate) fn aliased(columns: &[String]) -> Diagnostic {

@@ -55,7 +55,7 @@ pub use fit::{Fit, fit};
 pub use formula::Formula;
 pub use inference::{ComparedModel, Comparison, Influence, Theory, compare};
 pub use model::{Effect, Model, Predictions};
-pub use options::{Intervals, Method, Options};
+pub use options::{Contrasts, Intervals, Method, Options};
 pub use questions::{
     Gauge, GaugeSource, GaugeStudy, Plan, PlanRequest, Reliability, ReliabilityCoefficient, ReliabilityRequest, gauge,
 };
@@ -71,6 +71,7 @@ pub use watch::{Progress, Watch};
 pub mod internal {
     pub use crate::bindings::{Settings, from_json, on_threads, panic_message};
     pub use crate::fit::fit_or_limit;
+    pub use crate::formula::ModelSettings;
     pub use crate::model::PredictRequest;
     pub use crate::names::{clip, find_name, quoted_list};
     pub use crate::output::write_file;

@@ -12,6 +12,8 @@ pub const MODEL_COLUMNS: usize = 2_000;
 pub const RANDOM_TERMS: usize = 64;
 /// The degree of `poly()`.
 pub const POLYNOMIAL_DEGREE: usize = 20;
+/// The columns of `ns()`.
+pub const SPLINE_COLUMNS: usize = 100;
 /// Levels in the dense block that is left after elimination.
 pub const DENSE_LEVELS: usize = 20_000;
 /// Numbers in the cell summary: filled cells times model columns.

@@ -63,6 +63,21 @@ words!(
     Profile = "profile"
 );
 
+/// How a factor becomes columns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Contrasts {
+    /// Each level against the first.
+    #[default]
+    Treatment,
+    /// Each level but the last against the mean of all, as R's `contr.sum`.
+    Sum,
+    /// Each level against the mean of those before it, as R's `contr.helmert`.
+    Helmert,
+}
+words!(Contrasts, "kind of contrasts", Treatment = "treatment", Sum = "sum", Helmert = "helmert");
+
 /// The options of a fit. Start from `Options::default()` and set fields.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Diagnostic, Intervals, Method, ordered_map};
+use crate::{Contrasts, Diagnostic, Intervals, Method, ordered_map};
 
 /// Estimates, intervals, tests and diagnostics. `Display` gives the terminal summary.
 /// What is undefined is `None`, with a diagnostic that says why.
@@ -11,6 +11,11 @@ use crate::{Diagnostic, Intervals, Method, ordered_map};
 pub struct Results {
     /// The formula as it was typed.
     pub formula: String,
+    /// The contrasts of the factors that name none of their own.
+    #[serde(default)]
+    pub contrasts: Contrasts,
+    /// The condition that the rows had to meet.
+    pub subset: Option<String>,
     /// The criterion.
     pub method: Method,
     /// The kind of intervals.

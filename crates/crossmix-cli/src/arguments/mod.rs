@@ -1,5 +1,6 @@
 //! The commands and their flags.
 
+mod modelling;
 mod reading;
 mod simulating;
 
@@ -8,6 +9,7 @@ use std::str::FromStr;
 
 use clap::{Args, Parser, Subcommand};
 use crossmix::{Intervals, Method};
+pub use modelling::Modelling;
 pub use reading::Reading;
 pub use simulating::Design;
 
@@ -82,6 +84,8 @@ pub struct Fit {
     /// In lme4's syntax, such as 'y ~ x + (1|a) + (1|b) + (1|a:b)'
     pub formula: String,
     #[command(flatten)]
+    pub modelling: Modelling,
+    #[command(flatten)]
     pub inference: Inference,
     #[command(flatten)]
     pub printing: Printing,
@@ -123,6 +127,8 @@ pub struct Compare {
     /// Two formulas or more, with the same response
     #[arg(num_args = 2.., required = true, value_name = "FORMULA")]
     pub formulas: Vec<String>,
+    #[command(flatten)]
+    pub modelling: Modelling,
     /// The criterion: reml or ml. ML is used whenever the fixed parts differ
     #[arg(long, default_value = "reml")]
     pub method: Method,
@@ -141,6 +147,8 @@ pub struct Influence {
     /// A grouping column, or several joined by colons for cells
     #[arg(long, value_name = "GROUP")]
     pub by: String,
+    #[command(flatten)]
+    pub modelling: Modelling,
     /// The criterion: reml or ml
     #[arg(long, default_value = "reml")]
     pub method: Method,
@@ -196,6 +204,8 @@ pub struct Reliability {
     #[arg(long, value_delimiter = ',', value_name = "NAME=N,...")]
     pub sizes: Vec<String>,
     #[command(flatten)]
+    pub modelling: Modelling,
+    #[command(flatten)]
     pub inference: Inference,
     #[command(flatten)]
     pub printing: Printing,
@@ -224,6 +234,9 @@ pub struct Gauge {
     /// The upper specification limit less the lower
     #[arg(long, value_name = "T")]
     pub tolerance: Option<f64>,
+    /// Use only the rows that meet a condition, such as 'operator != "trainee"'
+    #[arg(long, value_name = "EXPRESSION")]
+    pub subset: Option<String>,
     #[command(flatten)]
     pub inference: Inference,
     #[command(flatten)]

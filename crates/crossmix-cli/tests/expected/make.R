@@ -2,6 +2,7 @@
 
 reference <- new.env()
 source("benchmarks/agreement/tight.R", reference)
+ns <- splines::ns
 here <- "crates/crossmix-cli/tests/expected"
 
 set.seed(7)
@@ -27,13 +28,24 @@ fixed <- c(
   "log(x + 1) + exp(-z)", "I(x^2) + I(x * z) + I(1 / x)", "I((x - 1)^2 / 2)", "log(x, 2) + log10(k)", "scale(x) * g",
   "scale(z) + scale(x, scale = FALSE)", "poly(x, 3)", "poly(x, 2) * g", "poly(x, degree = 2, raw = TRUE)", "poly(x, 1)",
   "poly(log(x), 2) + z", "x + offset(z)", "offset(log(x)) + f", "`my dose` * g + h\u00f6he", "x + I(2 * x) + z", "f:g",
-  "-1 + z + x:z + g", "z:x + x + z"
+  "-1 + z + x:z + g", "z:x + x + z", "ns(x, 1)", "ns(x, df = 2) * g", "ns(x, 3)", "ns(z, 4) + x",
+  "splines::ns(log(x), df = 6)", "ns(z, knots = c(-0.5, 0.5))", "ns(x, 4, Boundary.knots = c(0.7, 3))",
+  'relevel(f, ref = "top") * g', "relevel(as.factor(k), 2)", "C(f, sum) * x", "C(f, contr.helmert) + g", "I(x > 1.2)",
+  "0 + I(k == 10) + x", 'I(f != "low"):x + g', 'I(x * (z <= 0)) + I(f %in% c("low", "top") & !x < 1)',
+  "factor(k >= 10 & x > 1)"
 )
 random <- c("(1|a)", "(1|a/b)", "(1|a) + (1|b) + (1|a:b)", "(1|a) + (1|b) + (1|c)", "(1|a:b) + (1|c) + (1|a:c)")
-case <- function(file, formula, profile = FALSE) list(file = file, formula = formula, profile = profile)
-on_design <- function(formulas) lapply(formulas, case, file = file.path(here, "design.csv"))
+subsets <- c(
+  'f != "low" & x < 3', "z > 0 | k %in% c(2, 30)", '!(a %in% c("a1", "a2")) & !is.na(z)', "abs(scale(y)) < 2"
+)
+case <- function(file, formula, profile = FALSE, flags = list()) {
+  list(file = file, formula = formula, profile = profile, flags = flags)
+}
+on_design <- function(formulas, ...) lapply(formulas, case, file = file.path(here, "design.csv"), flags = list(...))
 cases <- c(
   on_design(paste("y ~", fixed, "+ (1|a) + (1|b)")),
+  on_design(paste("y ~", c("f * g", "0 + f + g", "I(x > 1)"), "+ (1|a) + (1|b)"), contrasts = "sum"),
+  lapply(subsets, function(subset) on_design("y ~ f + scale(x) + (1|a) + (1|b)", subset = subset)[[1]]),
   on_design("I(y - 21) ~ 0 + x + (1|a) + (1|b)"),
   on_design(paste("y ~ x + f +", random)),
   on_design(paste(c("log(y)", "I(y - x)", "scale(y)", "y / x"), "~ z + (1|a) + (1|b)")),
@@ -47,13 +59,19 @@ cases <- c(
 
 expected <- function(case, method) {
   data <- read.csv(case$file, check.names = FALSE, stringsAsFactors = TRUE, encoding = "UTF-8")
-  model <- reference$tight_fit(case$formula, data, method == "reml")
-  tests <- suppressMessages(anova(model))
+  options(contrasts = c(paste0("contr.", c(case$flags$contrasts, "treatment")[1]), "contr.poly"))
+  subset <- if (!is.null(case$flags$subset)) list(subset = str2lang(case$flags$subset))
+  model <- reference$tight_fit(case$formula, data, method == "reml", subset)
+  # lmerTest cannot recode a factor that names its own contrasts.
+  tests <- if (grepl("C(", case$formula, fixed = TRUE)) data.frame() else suppressMessages(anova(model))
   # lmerTest does not average over a factor that has no main effect, so its tests of such models are not type III.
   comparable <- !any(attr(terms(model), "factors") == 2) || length(attr(terms(model), "term.labels")) == 1
+  # With no intercept a test depends on the other factors' contrasts, which lmerTest resets.
+  if (!is.null(case$flags$contrasts) && attr(terms(model), "intercept") == 0) comparable <- FALSE
   effects <- head(as.data.frame(lme4::ranef(model, condVar = TRUE)), 3)
   by_row <- function(table) apply(as.matrix(table), 1, unname, simplify = FALSE)
   c(case[c("file", "formula")], list(
+    flags = I(c(rbind(sprintf("--%s", names(case$flags)), unlist(case$flags)))),
     method = method, log_likelihood = c(logLik(model)), aic = AIC(model), bic = BIC(model), observations = nobs(model),
     names = I(names(lme4::fixef(model))), fixed = unname(by_row(coef(summary(model))[, 1:3, drop = FALSE])),
     variances = as.list(reference$variances_of(model)), fitted = as.list(head(fitted(model), 3)),

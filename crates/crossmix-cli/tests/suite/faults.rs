@@ -13,6 +13,13 @@ fn bad_formulas_and_models_are_named() {
         ("yield ~ my rain + (1|site)", &["back quotes"]),
         ("yield ~ lgo(rain) + (1|site)", &["Did you mean log()?"]),
         ("yield rain", &["operator"]),
+        ("yield ~ rain > 500 + (1|site)", &["inside I()"]),
+        ("yield ~ I(1 < plot < 3) + (1|site)", &["join two comparisons"]),
+        ("yield ~ I(is.na(rain)) + (1|site)", &["only in a subset"]),
+        ("yield ~ \"rain\" + (1|site)", &["back quotes"]),
+        ("yield ~ relevel(variety, 'V99') + (1|site)", &["does not have", "`V01`"]),
+        ("yield ~ C(variety, poly) + (1|site)", &["treatment, sum, helmert"]),
+        ("yield ~ ns(nitrogen, 5) + (1|site)", &["lower the df"]),
         ("yield ~ rain", &["no random term"]),
         ("yield ~ (rain|site)", &["random slopes are not supported yet"]),
         ("yield ~ (1 + rain||site)", &["random slopes"]),
@@ -34,6 +41,15 @@ fn bad_formulas_and_models_are_named() {
         run(&["fit", TRIAL, formula]).fails(1, words);
     }
     run(&["fit", TRIAL, FULL, "--family", "binomial"]).fails(1, &["not supported yet"]);
+    for (subset, words) in [
+        ("site = 'S01'", "`==`"),
+        ("rain + 1", "a subset is a condition"),
+        ("site == 's01'", "none of the 720 rows meets the subset"),
+        ("site > 'S01'", "a label has no size"),
+        ("site != S01", "no column `S01`"),
+    ] {
+        run(&["fit", TRIAL, FULL, "--subset", subset]).fails(1, &[words]);
+    }
     run(&["fit", "nowhere.csv", FULL]).fails(1, &["nowhere.csv", "no such file"]);
     run(&["fit", "examples/models.csv", "score ~ (1|model*task)", "--intervals", "asymptotic"])
         .fails(1, &["balanced", "adjusted"]);

@@ -24,8 +24,10 @@ fn names_estimates_tests_effects_and_profiles_match() {
         let close = |what: &str, ours: f64, theirs: &Value, allowed: f64| {
             assert!((ours - number(theirs)).abs() <= allowed, "{formula} by {method}: {what} is {ours}, not {theirs}");
         };
-        let fit =
-            run(&["fit", file, formula, "--method", method, "--json", "--save", &model, "--effects", &effects]).json();
+        let mut arguments =
+            vec!["fit", file, formula, "--method", method, "--json", "--save", &model, "--effects", &effects];
+        arguments.extend(case["flags"].as_array().unwrap().iter().map(|flag| flag.as_str().unwrap()));
+        let fit = run(&arguments).json();
         for key in ["log_likelihood", "aic", "bic", "observations"] {
             close(key, number(&fit[key]), &case[key], 1e-6);
         }
@@ -51,17 +53,20 @@ fn names_estimates_tests_effects_and_profiles_match() {
                 close(&format!("{key} of {term}"), number(&ours[key]), &theirs[i], tolerance * number(&theirs[i]));
             }
         }
-        let (written, predicted) = (std::fs::read_to_string(&effects).unwrap(), run(&["predict", &model, file]).text());
+        // The level that this subset leaves out cannot be predicted.
+        let has_all_levels = !arguments.contains(&"f != \"low\" & x < 3");
+        let (written, predicted) = (std::fs::read_to_string(&effects).unwrap(), run(&["predict", &model, file]));
+        assert_eq!(predicted.status == 0, has_all_levels, "{}", predicted.errors);
         for theirs in case["effects"].as_array().unwrap() {
             let ours =
                 rows(&written).into_iter().find(|row| theirs["group"] == row[0] && theirs["level"] == row[1]).unwrap();
             close("an effect", ours[2].parse().unwrap(), &theirs["estimate"], 1e-4 * noise.sqrt());
             close("its deviation", ours[3].parse().unwrap(), &theirs["sd"], 1e-4 * noise.sqrt());
         }
-        for (row, theirs) in case["fitted"].as_object().unwrap() {
+        for (row, theirs) in case["fitted"].as_object().unwrap().iter().filter(|_| has_all_levels) {
             close(
                 "a fit",
-                rows(&predicted)[row.parse::<usize>().unwrap() - 1][0].parse().unwrap(),
+                rows(&predicted.out)[row.parse::<usize>().unwrap() - 1][0].parse().unwrap(),
                 theirs,
                 1e-4 * noise.sqrt(),
             );

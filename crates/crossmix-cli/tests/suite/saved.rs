@@ -21,10 +21,23 @@ fn version_one_files_predict_what_their_release_did() {
     assert!(read("boundary.json").contains("\"boundary\":true"));
 }
 
+/// Every value of the old file is in the same place in the new.
+fn assert_kept(old: &Value, new: &Value, place: &str) {
+    match old {
+        Value::Object(fields) => fields.iter().for_each(|(key, old)| assert_kept(old, &new[key], key)),
+        Value::Array(items) => {
+            assert_eq!(Some(items.len()), new.as_array().map(Vec::len), "{place}");
+            items.iter().enumerate().for_each(|(i, old)| assert_kept(old, &new[i], place));
+        }
+        _ => assert!(old == new || place == "version", "{place}: {old} became {new}"),
+    }
+}
+
 #[test]
-fn version_one_files_are_written_back_to_the_byte() {
+fn version_one_files_are_written_back_whole() {
     for name in MODELS {
-        let text = read(&format!("{name}.json"));
-        assert_eq!(crossmix::Model::from_json(&text).unwrap().to_json(), text, "{name}");
+        let old = read(&format!("{name}.json"));
+        let new = crossmix::Model::from_json(&old).unwrap().to_json();
+        assert_kept(&serde_json::from_str(&old).unwrap(), &serde_json::from_str(&new).unwrap(), name);
     }
 }

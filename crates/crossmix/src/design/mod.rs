@@ -1,16 +1,17 @@
 //! A formula settled against the data: factor levels, codings, and the constants of `scale` and `poly`.
 
+mod encoder;
 mod hypotheses;
 mod rows;
+mod selection;
 
-use std::borrow::Cow;
-
+pub(crate) use encoder::Encoder;
 pub(crate) use rows::{BLOCK, Block, Rows};
+pub(crate) use selection::{LeftOut, Selection};
 use serde::{Deserialize, Serialize};
 
-use crate::formula::{Contrasts, Expression};
-use crate::names::{clip, quoted_list};
-use crate::table::{ColumnUse, Dictionary, MISSING, add_use, match_levels};
+use crate::formula::{ContrastMatrix, Expression};
+use crate::table::{ColumnUse, Dictionary, add_use};
 use crate::{Result, fail, limits};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -25,6 +26,7 @@ pub(crate) struct Design {
     pub groups: Vec<String>,
     /// Each random term's grouping columns.
     pub random: Vec<Vec<usize>>,
+    pub subset: Option<Expression>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -39,10 +41,12 @@ pub(crate) enum Coded {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Factor {
     pub label: String,
+    /// Its column of labels, unless it is the truth of a condition.
     pub column: String,
+    pub condition: Option<Expression>,
     pub levels: Dictionary,
     /// `None` for treatment contrasts.
-    pub contrasts: Option<Contrasts>,
+    pub contrasts: Option<ContrastMatrix>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -143,87 +147,21 @@ impl Design {
         self.intercept || self.terms.iter().any(|term| term.parts.iter().all(is_full_factor))
     }
 
+    /// The rows that were fitted, among those that are complete in these columns.
+    pub fn selection(&self, uses: Vec<ColumnUse>) -> Selection {
+        Selection::complete_in(uses).meeting(self.subset.clone())
+    }
+
     /// The columns that the fixed terms and offsets read.
     pub fn fixed_uses(&self) -> Vec<ColumnUse> {
         let mut all = Vec::new();
         let of_variable = |variable: &Coded| match variable {
             Coded::Numbers(columns) => columns.iter().flat_map(|(_, e)| e.uses()).collect(),
+            Coded::Factor(Factor { condition: Some(of), .. }) | Coded::Decomposed(_, of) => of.uses(),
             Coded::Factor(factor) => vec![ColumnUse::of_labels(&factor.column)],
-            Coded::Decomposed(_, of) => of.uses(),
         };
         let offsets = self.offsets.iter().flat_map(Expression::uses);
         self.variables.iter().flat_map(of_variable).chain(offsets).for_each(|new| add_use(&mut all, new));
         all
-    }
-
-    pub fn encoder<'d>(&'d self, rows: &Rows) -> Encoder<'d> {
-        let recode = |variable: &Coded| match variable {
-            Coded::Factor(factor) => match_levels(&rows.labels(&factor.column).dictionary, &factor.levels),
-            _ => Vec::new(),
-        };
-        Encoder { design: self, levels: self.variables.iter().map(recode).collect() }
-    }
-}
-
-/// Turns blocks of one table's rows into model columns.
-pub(crate) struct Encoder<'d> {
-    design: &'d Design,
-    /// For each factor, the level of each of the table's codes.
-    levels: Vec<Vec<u32>>,
-}
-
-type Columns<'b> = Vec<Cow<'b, [f64]>>;
-
-impl Encoder<'_> {
-    /// The columns of the fixed terms.
-    pub fn fixed<'b>(&self, block: &'b Block) -> Result<Columns<'b>> {
-        let mut columns = Vec::new();
-        for term in &self.design.terms {
-            let parts = term.parts.iter().map(|&part| self.part(part, block)).collect::<Result<Vec<_>>>()?;
-            columns.extend(combinations(parts, |a, b| a.iter().zip(b.iter()).map(|(a, b)| a * b).collect()));
-        }
-        Ok(columns)
-    }
-
-    /// Adds `sign` times the offsets to `values`.
-    pub fn add_offsets(&self, block: &Block, sign: f64, values: &mut Cow<[f64]>) -> Result<()> {
-        for offset in &self.design.offsets {
-            crate::numeric::add_scaled(values.to_mut(), sign, &block.evaluate("the offset", offset)?);
-        }
-        Ok(())
-    }
-
-    /// The summarised columns: those of the fixed terms, then the response less the offsets.
-    pub fn all<'b>(&self, block: &'b Block) -> Result<Columns<'b>> {
-        let mut response = block.evaluate(&self.design.response_label, &self.design.response)?;
-        self.add_offsets(block, -1.0, &mut response)?;
-        let mut columns = self.fixed(block)?;
-        columns.push(response);
-        Ok(columns)
-    }
-
-    fn part<'b>(&self, part: Part, block: &'b Block) -> Result<Columns<'b>> {
-        let factor = match &self.design.variables[part.variable] {
-            Coded::Numbers(columns) => return columns.iter().map(|(name, e)| block.evaluate(name, e)).collect(),
-            Coded::Decomposed(name, of) => return Ok(vec![block.evaluate(name, of)?]),
-            Coded::Factor(factor) => factor,
-        };
-        let codes = block.codes(&factor.column);
-        let levels: Vec<u32> = codes.iter().map(|&code| self.levels[part.variable][code as usize]).collect();
-        if let Some(i) = levels.iter().position(|&level| level == MISSING) {
-            fail!(
-                Data,
-                "{} has `{}` in the fixed factor `{}`, a level that the fit did not see; it knows {}",
-                block.place(i),
-                clip(block.source.labels(&factor.column).dictionary.label(codes[i])),
-                factor.column,
-                quoted_list(factor.levels.iter())
-            );
-        }
-        let column = |j: usize| {
-            let coding = factor.coding(part.contrasted, j);
-            levels.iter().map(|&level| coding[level as usize]).collect()
-        };
-        Ok((0..factor.width(part.contrasted)).map(column).collect())
     }
 }

@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use crate::formula::Expression;
+use super::selection::{LeftOut, Selection};
+use crate::formula::{Expression, Inputs};
 use crate::summary::any;
 use crate::table::{ColumnUse, Labels, MISSING, Table};
 use crate::{Result, fail};
@@ -15,6 +16,7 @@ const LARGEST_VALUE: f64 = 1e140;
 
 pub(crate) struct Rows<'t> {
     table: &'t Table<'t>,
+    selection: &'t Selection,
     inputs: Vec<Input<'t>>,
 }
 
@@ -37,7 +39,7 @@ impl Input<'_> {
 }
 
 impl<'t> Rows<'t> {
-    pub fn bind(table: &'t Table<'t>, uses: &'t [ColumnUse]) -> Result<Self> {
+    pub fn bind(table: &'t Table<'t>, selection: &'t Selection) -> Result<Self> {
         let bind = |wanted: &'t ColumnUse| {
             let column = table.column(&wanted.name)?;
             let numbers = match (&column.numbers, &column.labels) {
@@ -53,7 +55,7 @@ impl<'t> Rows<'t> {
             });
             Ok(Input { name: &wanted.name, numbers, labels })
         };
-        Ok(Self { table, inputs: uses.iter().map(bind).collect::<Result<_>>()? })
+        Ok(Self { table, selection, inputs: selection.uses.iter().map(bind).collect::<Result<_>>()? })
     }
 
     pub fn len(&self) -> usize {
@@ -72,25 +74,48 @@ impl<'t> Rows<'t> {
         names.iter().map(|name| self.labels(name).dictionary.len() as u32).collect()
     }
 
-    /// Visits the complete rows of `range`, and counts the missing values of each column.
-    pub fn for_each_block(&self, range: Range<usize>, mut visit: impl FnMut(&Block) -> Result<()>) -> Result<Vec<u64>> {
-        let mut missing = vec![0; self.inputs.len()];
-        for start in range.clone().step_by(BLOCK) {
-            let rows = start..(start + BLOCK).min(range.end);
-            let mut kept: Option<Vec<usize>> = None;
-            for (input, missing) in self.inputs.iter().zip(&mut missing).filter(|(i, _)| i.any_missing(rows.clone())) {
-                *missing += rows.clone().filter(|&row| input.is_missing(row)).count() as u64;
-                kept.get_or_insert_with(|| rows.clone().collect()).retain(|&row| !input.is_missing(row));
-            }
-            let length = kept.as_ref().map_or(rows.len(), Vec::len);
-            if length > 0 {
-                let numbers = self.inputs.iter().map(|i| pick(i.numbers.as_deref(), &rows, &kept)).collect();
-                let codes =
-                    self.inputs.iter().map(|i| pick(i.labels.as_ref().map(|l| &l.codes[..]), &rows, &kept)).collect();
-                visit(&Block { source: self, start, length, kept, numbers, codes })?;
+    fn block(&self, rows: &Range<usize>, kept: Option<Vec<usize>>) -> Block<'_> {
+        let numbers = self.inputs.iter().map(|i| pick(i.numbers.as_deref(), rows, &kept)).collect();
+        let codes = self.inputs.iter().map(|i| pick(i.labels.as_ref().map(|l| &l.codes[..]), rows, &kept)).collect();
+        Block {
+            source: self,
+            start: rows.start,
+            length: kept.as_ref().map_or(rows.len(), Vec::len),
+            kept,
+            numbers,
+            codes,
+        }
+    }
+
+    /// The rows that count, or `None` for all of them.
+    fn select(&self, rows: &Range<usize>, left_out: &mut LeftOut) -> Option<Vec<usize>> {
+        let selected = self.selection.subset.as_ref().map(|subset| {
+            let all = self.block(rows, None);
+            let truths = subset.evaluate(rows.len(), &all);
+            rows.clone().filter(|row| truths[row - rows.start].abs() > 0.0).collect::<Vec<usize>>()
+        });
+        left_out.unselected += selected.as_ref().map_or(0, |selected| rows.len() - selected.len()) as u64;
+        let (mut kept, candidates) = (selected.clone(), || selected.clone().unwrap_or_else(|| rows.clone().collect()));
+        for (input, missing) in self.inputs.iter().zip(&mut left_out.missing) {
+            if input.any_missing(rows.clone()) {
+                *missing += candidates().into_iter().filter(|&row| input.is_missing(row)).count() as u64;
+                kept.get_or_insert_with(candidates).retain(|&row| !input.is_missing(row));
             }
         }
-        Ok(missing)
+        kept
+    }
+
+    /// Visits the rows of `range` that count.
+    pub fn for_each_block(&self, range: Range<usize>, mut visit: impl FnMut(&Block) -> Result<()>) -> Result<LeftOut> {
+        let mut left_out = LeftOut { missing: vec![0; self.selection.required], ..LeftOut::default() };
+        for start in range.clone().step_by(BLOCK) {
+            let rows = start..(start + BLOCK).min(range.end);
+            let block = self.block(&rows, self.select(&rows, &mut left_out));
+            if block.length > 0 {
+                visit(&block)?;
+            }
+        }
+        Ok(left_out)
     }
 }
 
@@ -112,6 +137,19 @@ pub(crate) struct Block<'b> {
     codes: Vec<Cow<'b, [u32]>>,
 }
 
+impl Inputs for Block<'_> {
+    fn numbers(&self, column: &str) -> &[f64] {
+        &self.numbers[self.source.position(column)]
+    }
+
+    fn among(&self, column: &str, labels: &[String]) -> Vec<f64> {
+        let dictionary = &self.source.labels(column).dictionary;
+        let wanted: Vec<u32> = labels.iter().filter_map(|label| dictionary.find(label)).collect();
+        let truth = |code: &u32| if *code == MISSING { f64::NAN } else { f64::from(wanted.contains(code)) };
+        self.codes(column).iter().map(truth).collect()
+    }
+}
+
 impl Block<'_> {
     /// The table row that is `i`th in this block.
     pub fn row(&self, i: usize) -> usize {
@@ -126,20 +164,15 @@ impl Block<'_> {
         &self.codes[self.source.position(name)]
     }
 
-    fn numbers(&self, name: &str) -> &[f64] {
-        &self.numbers[self.source.position(name)]
-    }
-
     /// The expression's values, all of which are finite and small enough to square.
     pub fn evaluate(&self, label: &str, expression: &Expression) -> Result<Cow<'_, [f64]>> {
-        let values = expression.evaluate(self.length, &|name| self.numbers(name));
+        let values = expression.evaluate(self.length, self);
         let usable = |value: &f64| value.abs() < LARGEST_VALUE;
         if !any(&values, |value| !usable(&value)) {
             return Ok(values);
         }
         let i = values.iter().position(|value| !usable(value)).unwrap_or(0);
-        let mut names = Vec::new();
-        expression.columns(&mut names);
+        let names: Vec<String> = expression.uses().into_iter().filter(|u| u.numbers).map(|u| u.name).collect();
         let spell = |value: f64| if value.abs() < 1e15 { value.to_string() } else { format!("{value:e}") };
         let inputs: Vec<String> =
             names.iter().map(|name| format!("`{name}` is {}", spell(self.numbers(name)[i]))).collect();

@@ -3,7 +3,8 @@
 use serde::Deserialize;
 
 use super::expression::Expression;
-use super::parts::{Contrasts, Formula, Variable, VariableKind};
+use super::factors::{Coding, ContrastMatrix, FactorCall};
+use super::parts::{Formula, Variable, VariableKind};
 use crate::numeric::Matrix;
 use crate::{Result, fail};
 
@@ -56,11 +57,14 @@ impl EvaluatedVariable {
             matrix.columns,
             matrix.values,
         ) {
-            Some(matrix) => Ok(Contrasts { names, matrix }),
+            Some(matrix) => Ok(Coding::Given(ContrastMatrix { names, matrix })),
             None => fail!(Usage, "the contrasts of `{label}` have the wrong number of values"),
         };
         let kind = match (factor, decomposed) {
-            (true, _) => VariableKind::Factor { column: label.clone(), contrasts: contrasts.map(coding).transpose()? },
+            (true, _) => {
+                let coding = contrasts.map_or(Ok(Coding::Usual), coding)?;
+                VariableKind::Factor(FactorCall { column: label.clone(), reference: None, coding })
+            }
             (_, Some(name)) => {
                 VariableKind::Decomposed { name, of: Expression::Column(keys.first().unwrap_or(&label).clone()) }
             }

@@ -1,10 +1,19 @@
-//! Arithmetic on numeric columns, evaluated a block of rows at a time.
+//! Arithmetic and comparisons on columns, evaluated a block of rows at a time. True is 1, and false is 0.
 
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use crate::table::ColumnUse;
+use super::spline::Piecewise;
+use crate::table::{ColumnUse, add_use};
+
+/// The columns on some rows.
+pub(crate) trait Inputs {
+    fn numbers(&self, column: &str) -> &[f64];
+
+    /// Whether each row has one of these labels; NaN where it has none.
+    fn among(&self, column: &str, labels: &[String]) -> Vec<f64>;
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -28,6 +37,11 @@ pub(crate) enum Expression {
         centres: Vec<f64>,
         norms: Vec<f64>,
     },
+    /// One column of `ns()`.
+    Spline(Box<Expression>, Piecewise),
+    /// Whether a column has one of these labels.
+    Among(String, Vec<String>),
+    IsMissing(Box<Expression>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -52,6 +66,14 @@ pub(crate) enum Operator {
     Multiply,
     Divide,
     Power,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Equal,
+    Unequal,
+    And,
+    Or,
 }
 
 impl Function {
@@ -83,8 +105,38 @@ impl Function {
 }
 
 impl Operator {
+    pub const SPELLED: [(&str, Self); 15] = [
+        ("+", Self::Add),
+        ("-", Self::Subtract),
+        ("*", Self::Multiply),
+        ("/", Self::Divide),
+        ("^", Self::Power),
+        ("<", Self::Less),
+        ("<=", Self::AtMost),
+        (">", Self::Greater),
+        (">=", Self::AtLeast),
+        ("==", Self::Equal),
+        ("!=", Self::Unequal),
+        ("&", Self::And),
+        ("&&", Self::And),
+        ("|", Self::Or),
+        ("||", Self::Or),
+    ];
+
     fn apply(self, a: f64, b: f64) -> f64 {
         match self {
+            // As in R, one side can settle these when the other is unknown.
+            Self::And if a == 0.0 || b == 0.0 => 0.0,
+            Self::Or if a.abs() > 0.0 || b.abs() > 0.0 => 1.0,
+            _ if !(a.is_finite() && b.is_finite()) => f64::NAN,
+            Self::And => 1.0,
+            Self::Or => 0.0,
+            Self::Less => f64::from(a < b),
+            Self::AtMost => f64::from(a <= b),
+            Self::Greater => f64::from(a > b),
+            Self::AtLeast => f64::from(a >= b),
+            Self::Equal => f64::from(a == b),
+            Self::Unequal => f64::from(a != b),
             Self::Add => a + b,
             Self::Subtract => a - b,
             Self::Multiply => a * b,
@@ -100,47 +152,67 @@ impl Expression {
         Self::Arithmetic(Box::new(self), vec![(operator, other)])
     }
 
-    /// Adds the names of the columns that are read to `names`.
-    pub fn columns<'e>(&'e self, names: &mut Vec<&'e str>) {
+    pub fn negated(self) -> Self {
+        self.then(Operator::Equal, Self::Constant(0.0))
+    }
+
+    /// The expressions directly inside this one.
+    pub fn operands_mut(&mut self) -> Vec<&mut Self> {
         match self {
-            Self::Column(name) if !names.contains(&name.as_str()) => names.push(name),
-            Self::Column(_) | Self::Constant(_) => {}
-            Self::Apply(_, of) | Self::Scale { of, .. } | Self::Polynomial { of, .. } => of.columns(names),
+            Self::Column(_) | Self::Constant(_) | Self::Among(..) => Vec::new(),
+            Self::Apply(_, of) | Self::Scale { of, .. } | Self::Polynomial { of, .. } => vec![of],
+            Self::Spline(of, _) | Self::IsMissing(of) => vec![of],
             Self::Arithmetic(first, more) => {
-                first.columns(names);
-                more.iter().for_each(|(_, operand)| operand.columns(names));
+                [&mut **first].into_iter().chain(more.iter_mut().map(|(_, operand)| operand)).collect()
             }
         }
     }
 
-    /// The columns that are read, as numbers.
+    fn add_uses(&self, uses: &mut Vec<ColumnUse>) {
+        match self {
+            Self::Column(name) => add_use(uses, ColumnUse::of_numbers(name)),
+            Self::Among(name, _) => add_use(uses, ColumnUse::of_labels(name)),
+            Self::Constant(_) => {}
+            Self::Apply(_, of) | Self::Scale { of, .. } | Self::Polynomial { of, .. } => of.add_uses(uses),
+            Self::Spline(of, _) | Self::IsMissing(of) => of.add_uses(uses),
+            Self::Arithmetic(first, more) => {
+                first.add_uses(uses);
+                more.iter().for_each(|(_, operand)| operand.add_uses(uses));
+            }
+        }
+    }
+
+    /// The columns that are read.
     pub fn uses(&self) -> Vec<ColumnUse> {
-        let mut names = Vec::new();
-        self.columns(&mut names);
-        names.into_iter().map(ColumnUse::of_numbers).collect()
+        let mut uses = Vec::new();
+        self.add_uses(&mut uses);
+        uses
     }
 
     /// The values on `rows` rows. An undefined value anywhere inside makes the result undefined too.
-    pub fn evaluate<'c>(&self, rows: usize, column: &impl Fn(&str) -> &'c [f64]) -> Cow<'c, [f64]> {
+    pub fn evaluate<'c>(&self, rows: usize, inputs: &'c impl Inputs) -> Cow<'c, [f64]> {
         let defined = |x: f64, result: f64| if x.is_finite() { result } else { f64::NAN };
         match self {
-            Self::Column(name) => Cow::Borrowed(column(name)),
+            Self::Column(name) => Cow::Borrowed(inputs.numbers(name)),
+            Self::Among(column, labels) => inputs.among(column, labels).into(),
+            Self::IsMissing(of) => of.evaluate(rows, inputs).iter().map(|x| f64::from(x.is_nan())).collect(),
+            Self::Spline(of, spline) => of.evaluate(rows, inputs).iter().map(|&x| spline.at(x)).collect(),
             Self::Constant(value) => vec![*value; rows].into(),
             Self::Apply(function, of) => {
-                of.evaluate(rows, column).iter().map(|&x| defined(x, function.apply(x))).collect()
+                of.evaluate(rows, inputs).iter().map(|&x| defined(x, function.apply(x))).collect()
             }
             Self::Arithmetic(first, more) => {
-                let mut values = first.evaluate(rows, column).into_owned();
+                let mut values = first.evaluate(rows, inputs).into_owned();
                 for (operator, operand) in more {
-                    for (a, &b) in values.iter_mut().zip(operand.evaluate(rows, column).iter()) {
-                        *a = defined(*a, defined(b, operator.apply(*a, b)));
+                    for (a, &b) in values.iter_mut().zip(operand.evaluate(rows, inputs).iter()) {
+                        *a = operator.apply(*a, b);
                     }
                 }
                 values.into()
             }
             Self::Scale { of, centre, spread } => {
                 let (centre, spread) = (centre.unwrap_or(f64::NAN), spread.unwrap_or(f64::NAN));
-                of.evaluate(rows, column).iter().map(|x| (x - centre) / spread).collect()
+                of.evaluate(rows, inputs).iter().map(|x| (x - centre) / spread).collect()
             }
             Self::Polynomial { of, centres, norms, .. } => {
                 let first = norms.first().map_or(f64::NAN, |norm| 1.0 / norm);
@@ -151,7 +223,7 @@ impl Expression {
                     }
                     current
                 };
-                of.evaluate(rows, column).iter().map(value).collect()
+                of.evaluate(rows, inputs).iter().map(value).collect()
             }
         }
     }

@@ -1,15 +1,23 @@
 //! Formula text to terms. Nothing here has seen the data.
 
+mod arguments;
+mod arithmetic;
 mod evaluated;
 mod expression;
+mod factors;
 mod parts;
+mod settings;
+mod spline;
 mod syntax;
 mod terms;
 mod variables;
 
-pub(crate) use expression::{Expression, Function, Operator};
+pub(crate) use expression::{Expression, Function, Inputs, Operator};
+pub(crate) use factors::{Coding, ContrastMatrix, FactorCall, Reference};
 pub use parts::Formula;
-pub(crate) use parts::{Contrasts, VariableKind};
+pub(crate) use parts::{SplineCall, VariableKind};
+pub use settings::ModelSettings;
+pub(crate) use spline::{Piecewise, natural_splines};
 pub(crate) use syntax::quote_name;
 
 use crate::{Result, fail, limits};

@@ -1,11 +1,9 @@
 //! What a formula is made of.
 
-use serde::{Deserialize, Serialize};
-
 use super::expression::Expression;
-use crate::numeric::Matrix;
-use crate::table::{ColumnUse, add_use};
-use crate::{Result, fail};
+use super::factors::FactorCall;
+use crate::table::{ColumnUse, merged};
+use crate::{Contrasts, Result, fail};
 
 /// A model formula in lme4's syntax, such as `y ~ x + (1|a) + (1|b) + (1|a:b)`.
 #[derive(Clone, Debug)]
@@ -22,6 +20,10 @@ pub struct Formula {
     pub(crate) groups: Vec<String>,
     /// Random terms as lists of grouping columns.
     pub(crate) random: Vec<Vec<usize>>,
+    /// For the factors that name none of their own.
+    pub(crate) contrasts: Contrasts,
+    /// The condition that rows must meet, with its text.
+    pub(crate) subset: Option<(String, Expression)>,
     /// Columns outside the model in which a row must also be complete, so that models share their rows.
     pub(crate) also_complete: Vec<String>,
     /// Rows that R's `na.action` has already left out, and the missing values behind them.
@@ -38,10 +40,10 @@ pub(crate) struct Variable {
 pub(crate) enum VariableKind {
     /// A number or a factor, as the data say.
     Column(String),
-    Factor {
-        column: String,
-        contrasts: Option<Contrasts>,
-    },
+    Factor(FactorCall),
+    /// As in R, a factor with the levels `FALSE` and `TRUE`.
+    Condition(Expression),
+    Spline(SplineCall),
     /// Named model columns.
     Numbers(Vec<(String, Expression)>),
     Decomposed {
@@ -50,33 +52,35 @@ pub(crate) enum VariableKind {
     },
 }
 
-/// A coding of a factor other than treatment contrasts: a row for each level, a named column for each contrast.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Contrasts {
-    pub names: Vec<String>,
-    pub matrix: Matrix,
+/// `ns()`. What is not given comes from the data.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct SplineCall {
+    pub of: Expression,
+    pub columns: usize,
+    pub knots: Option<Vec<f64>>,
+    pub ends: Option<[f64; 2]>,
 }
 
 impl Formula {
     /// Every column that any of the formulas uses, the first response's first.
     #[doc(hidden)]
     pub fn uses(formulas: &[Self]) -> Vec<ColumnUse> {
-        let mut all = Vec::new();
-        for formula in formulas {
-            let mut uses = formula.response.uses();
-            uses.extend(formula.offsets.iter().flat_map(Expression::uses));
-            for variable in &formula.variables {
-                match &variable.kind {
-                    VariableKind::Column(name) => uses.push(ColumnUse::of_either(name)),
-                    VariableKind::Factor { column, .. } => uses.push(ColumnUse::of_labels(column)),
-                    VariableKind::Numbers(columns) => uses.extend(columns.iter().flat_map(|(_, e)| e.uses())),
-                    VariableKind::Decomposed { of, .. } => uses.extend(of.uses()),
-                }
-            }
-            uses.extend(formula.groups.iter().map(|name| ColumnUse::of_labels(name)));
-            uses.into_iter().for_each(|new| add_use(&mut all, new));
-        }
-        all
+        let of_subsets = formulas.iter().flat_map(|formula| &formula.subset).flat_map(|(_, subset)| subset.uses());
+        merged(formulas.iter().flat_map(Self::required_uses).chain(of_subsets))
+    }
+
+    /// The columns in which a row must be complete.
+    pub(crate) fn required_uses(&self) -> Vec<ColumnUse> {
+        let of_variable = |variable: &Variable| match &variable.kind {
+            VariableKind::Column(name) => vec![ColumnUse::of_either(name)],
+            VariableKind::Factor(factor) => vec![ColumnUse::of_labels(&factor.column)],
+            VariableKind::Numbers(columns) => columns.iter().flat_map(|(_, e)| e.uses()).collect(),
+            VariableKind::Condition(of) | VariableKind::Decomposed { of, .. } => of.uses(),
+            VariableKind::Spline(spline) => spline.of.uses(),
+        };
+        let outcome = [&self.response].into_iter().chain(&self.offsets).flat_map(Expression::uses);
+        let groups = self.groups.iter().map(|name| ColumnUse::of_labels(name));
+        merged(outcome.chain(self.variables.iter().flat_map(of_variable)).chain(groups))
     }
 
     pub(super) fn empty(text: &str, response_label: String, response: Expression) -> Self {
@@ -90,6 +94,8 @@ impl Formula {
             terms: Vec::new(),
             groups: Vec::new(),
             random: Vec::new(),
+            contrasts: Contrasts::default(),
+            subset: None,
             also_complete: Vec::new(),
             dropped_earlier: (0, Vec::new()),
         }

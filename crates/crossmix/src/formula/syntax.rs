@@ -16,6 +16,7 @@ pub(super) struct Node {
 pub(super) enum Kind {
     Name(String),
     Number(f64),
+    Text(String),
     Bracket(Box<Node>),
     Sign(&'static str, Box<Node>),
     /// Operands joined by operators of one precedence. A list, so that a long sum is not a deep tree.
@@ -24,7 +25,21 @@ pub(super) enum Kind {
 }
 
 /// Operators from the loosest to the tightest.
-const PRECEDENCE: [&[&str]; 7] = [&["~"], &["||", "|"], &["+", "-"], &["*", "/"], &["%in%"], &[":"], &["^"]];
+const PRECEDENCE: [&[&str]; 9] = [
+    &["~"],
+    &["||", "|"],
+    &["&&", "&"],
+    &["<=", ">=", "==", "!=", "<", ">"],
+    &["+", "-"],
+    &["*", "/"],
+    &["%in%"],
+    &[":"],
+    &["^"],
+];
+/// The one R package whose name may stand before a function.
+pub(super) const SPLINES: &str = "splines::";
+const BAR: usize = 1;
+const COMPARISON: usize = 3;
 const POWER: usize = PRECEDENCE.len() - 1;
 
 /// An error that shows the formula with a mark under `span`.
@@ -56,13 +71,12 @@ pub(super) fn parse(text: &str) -> Result<Node> {
     match parser.rest().chars().next() {
         None => Ok(node),
         Some(')') => Err(parser.error("this bracket closes nothing")),
-        Some('<' | '>' | '=' | '!') => {
-            Err(parser.error("expected `~` or an operator; for a comparison, add its result to the data"))
-        }
+        Some('=') => Err(parser.error(LONE_EQUALS)),
         Some(_) => Err(parser.error(MISSING_OPERATOR)),
     }
 }
 
+const LONE_EQUALS: &str = "write `~` after the response, and `==` to compare two values";
 const MISSING_OPERATOR: &str =
     "expected an operator such as `+` here; put a name with spaces or symbols in `back quotes`";
 
@@ -120,8 +134,12 @@ impl<'a> Parser<'a> {
         let start = self.at;
         let kind = if let Some(sign) = ["-", "+"].into_iter().find(|sign| self.eat(sign)) {
             Kind::Sign(sign, Box::new(self.nested(POWER)?))
+        } else if self.eat("!") {
+            Kind::Sign("!", Box::new(self.nested(COMPARISON)?))
+        } else if let Some(quote) = ['"', '\''].into_iter().find(|&quote| rest.starts_with(quote)) {
+            Kind::Text(self.quoted(quote, "this quote is never closed")?)
         } else if self.eat("(") {
-            let inner = self.nested(1)?;
+            let inner = self.nested(BAR)?;
             self.close(start)?;
             Kind::Bracket(Box::new(inner))
         } else if rest.strip_prefix('.').unwrap_or(rest).starts_with(|c: char| c.is_ascii_digit()) {
@@ -142,8 +160,8 @@ impl<'a> Parser<'a> {
             Ok(())
         } else if self.rest().is_empty() {
             Err(point_at(self.text, &(opening..opening + 1), "this bracket is never closed; add `)`"))
-        } else if self.rest().starts_with(['<', '>', '=', '!']) {
-            Err(self.error("comparisons are not supported in a formula; add the result to the data as a column"))
+        } else if self.rest().starts_with('=') {
+            Err(self.error(LONE_EQUALS))
         } else {
             Err(self.error(MISSING_OPERATOR))
         }
@@ -166,27 +184,33 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// What stands between the quote that comes next and its twin.
+    fn quoted(&mut self, quote: char, unclosed: &str) -> Result<String> {
+        let (mut text, mut characters) = (String::new(), self.rest()[1..].char_indices());
+        while let Some((i, c)) = characters.next() {
+            match c {
+                '\\' => text.extend(characters.next().map(|(_, c)| c)),
+                _ if c == quote => {
+                    self.at += i + 2;
+                    return Ok(text);
+                }
+                _ => text.push(c),
+            }
+        }
+        Err(self.error(unclosed))
+    }
+
     fn name(&mut self) -> Result<String> {
         let rest = self.rest();
-        if let Some(quoted) = rest.strip_prefix('`') {
-            let (mut name, mut characters) = (String::new(), quoted.char_indices());
-            while let Some((i, c)) = characters.next() {
-                match c {
-                    '`' => {
-                        self.at += i + 2;
-                        return Ok(name);
-                    }
-                    '\\' => name.extend(characters.next().map(|(_, c)| c)),
-                    _ => name.push(c),
-                }
-            }
-            return Err(self.error("this back quote is never closed"));
+        if rest.starts_with('`') {
+            return self.quoted('`', "this back quote is never closed");
         }
-        let length = rest.find(|c| !is_name_character(c)).unwrap_or(rest.len());
+        let package = if rest.starts_with(SPLINES) { SPLINES.len() } else { 0 };
+        let length = rest[package..].find(|c| !is_name_character(c)).map_or(rest.len(), |length| package + length);
         if length == 0 {
             return Err(self.error(match rest.chars().next() {
                 None => "the formula ends where a term should follow",
-                Some('"' | '\'' | '“' | '‘') => "quote a column name with `back quotes`",
+                Some('“' | '‘') => "quote a column name with `back quotes`, and a label with straight ones",
                 Some('~') => "the response is missing before `~`",
                 Some(_) => "expected a column name, a number or `(` here",
             }));
@@ -207,7 +231,7 @@ impl<'a> Parser<'a> {
                 self.at += word.len();
                 self.eat("=");
             }
-            arguments.push((named.then(|| word.to_owned()), self.nested(2)?));
+            arguments.push((named.then(|| word.to_owned()), self.nested(BAR)?));
             if !self.eat(",") {
                 self.close(opening)?;
                 return Ok(arguments);
@@ -227,6 +251,7 @@ impl std::fmt::Display for Node {
                 let scientific = format!("{digits}e{:+03}", power.parse::<i32>().unwrap_or(0));
                 f.write_str(if plain.len() <= scientific.len() { &plain } else { &scientific })
             }
+            Kind::Text(text) => write!(f, "\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"")),
             Kind::Bracket(inner) => write!(f, "({inner})"),
             Kind::Sign(sign, inner) => write!(f, "{sign}{inner}"),
             Kind::Chain(first, more) => {
@@ -243,6 +268,32 @@ impl std::fmt::Display for Node {
                 };
                 write!(f, "{function}({})", arguments.iter().map(spell).collect::<Vec<_>>().join(", "))
             }
+        }
+    }
+}
+
+impl Node {
+    /// The first call of this function, at any depth.
+    pub fn call_of(&self, wanted: &str) -> Option<&Self> {
+        match &self.kind {
+            Kind::Call(function, _) if function == wanted => Some(self),
+            Kind::Call(_, arguments) => arguments.iter().find_map(|(_, node)| node.call_of(wanted)),
+            Kind::Bracket(inner) | Kind::Sign(_, inner) => inner.call_of(wanted),
+            Kind::Chain(first, more) => {
+                first.call_of(wanted).or_else(|| more.iter().find_map(|(_, node)| node.call_of(wanted)))
+            }
+            Kind::Name(_) | Kind::Number(_) | Kind::Text(_) => None,
+        }
+    }
+
+    /// Whether the node compares values, or joins comparisons, and so is true or false.
+    pub fn is_condition(&self) -> bool {
+        match &self.kind {
+            Kind::Bracket(inner) => inner.is_condition(),
+            Kind::Call(function, arguments) => function == "I" && arguments[0].1.is_condition(),
+            Kind::Sign(sign, _) => *sign == "!",
+            Kind::Chain(_, more) => more[0].0 == "%in%" || PRECEDENCE[BAR..=COMPARISON].concat().contains(&more[0].0),
+            _ => false,
         }
     }
 }

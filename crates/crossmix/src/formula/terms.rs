@@ -2,10 +2,12 @@
 
 use std::collections::HashSet;
 
+use super::arithmetic::expression;
 use super::expression::Expression;
+use super::factors::factor;
 use super::parts::Formula;
 use super::syntax::{Kind, Node, point_at};
-use super::variables::{expression, grouping_column, variable};
+use super::variables::variable;
 use crate::{Result, fail, limits};
 
 /// Terms, each a list of variables by index.
@@ -16,6 +18,13 @@ pub(super) fn read(text: &str, root: &Node) -> Result<Formula> {
         Kind::Chain(left, more) if more.len() == 1 && more[0].0 == "~" => (left, &more[0].1),
         _ => return Err(point_at(text, &root.span, "a formula has one `~`, as in y ~ x + (1|a) + (1|b)")),
     };
+    if let Some(call) = root.call_of("is.na") {
+        return Err(point_at(
+            text,
+            &call.span,
+            "rows with a missing value are dropped, so is.na() serves only in a subset",
+        ));
+    }
     let mut formula = Formula::empty(text, response.to_string(), expression(text, response)?);
     let mut terms = Reader { text, formula: &mut formula, grouping: false }.sum(right, true)?;
     terms.sort_by_key(Vec::len);
@@ -70,7 +79,7 @@ impl Reader<'_> {
     fn sum(&mut self, node: &Node, added: bool) -> Result<Terms> {
         match &node.kind {
             Kind::Number(value) if *value == 0.0 || *value == 1.0 => self.formula.intercept = (*value == 1.0) == added,
-            Kind::Sign(sign, inner) => {
+            Kind::Sign(sign @ ("+" | "-"), inner) => {
                 let terms = self.sum(inner, added == (*sign == "+"))?;
                 return Ok(if *sign == "+" { terms } else { Terms::new() });
             }
@@ -101,6 +110,9 @@ impl Reader<'_> {
             Kind::Chain(_, more) if more[0].0.starts_with('|') => {
                 Err(point_at(self.text, &node.span, "add a random term in brackets of its own, as in y ~ x + (1|a)"))
             }
+            Kind::Chain(_, more) if node.is_condition() && more[0].0 != "%in%" => {
+                Err(point_at(self.text, &node.span, "put a comparison inside I(), as in I(x > 0)"))
+            }
             Kind::Chain(base, more) if more[0].0 == "^" => {
                 let power = match more[0].1.kind {
                     Kind::Number(power) if power >= 1.0 && power.fract() == 0.0 => power as usize,
@@ -119,7 +131,7 @@ impl Reader<'_> {
                 let operand = self.terms(operand)?;
                 self.combine(terms, operator, operand)
             }),
-            _ if self.grouping => Ok(vec![vec![index_of(&mut self.formula.groups, grouping_column(self.text, node)?)]]),
+            _ if self.grouping => Ok(vec![vec![index_of(&mut self.formula.groups, factor(self.text, node)?.column)]]),
             _ => Ok(vec![vec![index_of(&mut self.formula.variables, variable(self.text, node)?)]]),
         }
     }

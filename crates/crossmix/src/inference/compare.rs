@@ -73,12 +73,17 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
             other.response_label
         );
     }
+    if formulas.iter().any(|other| other.subset != first.subset) {
+        fail!(Model, "likelihoods compare only on the same rows; give every model the same subset");
+    }
     let passes = Passes { source, watch: &options.watch };
     passes.require_second("a comparison needs", "")?;
     let mut diagnostics = Vec::new();
     let mut method = options.method;
     if method == Method::Reml
-        && formulas.iter().any(|f| fixed_terms(f) != fixed_terms(first) || f.offsets != first.offsets)
+        && formulas.iter().any(|f| {
+            fixed_terms(f) != fixed_terms(first) || f.offsets != first.offsets || f.contrasts != first.contrasts
+        })
     {
         method = Method::Ml;
         diagnostics.push(Diagnostic::new(
@@ -86,7 +91,7 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
             "the fixed parts differ, so the models were fitted by ML, not REML".into(),
         ));
     }
-    let also_complete: Vec<String> = Formula::uses(formulas).into_iter().map(|used| used.name).collect();
+    let also_complete: Vec<String> = formulas.iter().flat_map(Formula::required_uses).map(|used| used.name).collect();
     let (mut fitted, mut observations) = (Vec::new(), 0);
     for formula in formulas {
         let formula = Formula { also_complete: also_complete.clone(), ..formula.clone() };

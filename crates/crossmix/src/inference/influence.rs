@@ -43,7 +43,7 @@ pub(crate) fn changes(solution: &Solution, passes: &Passes, partitions: &[Partit
     let (groups, p, size) = (&*problem.groups, problem.coefficients(), point.variances.len());
     problem.check_rows(passes)?;
     let residuals = || problem.residuals(&point.residual, |_| 0.0, vec![1.0; groups.cells.len()]);
-    let within = groups.has_replicates().then(|| passes.cell_products(&problem.uses, residuals())).transpose()?;
+    let within = groups.has_replicates().then(|| passes.cell_products(&problem.selection, residuals())).transpose()?;
     let (within, levels) =
         (within.map(|products| problem.deviations_to_working(&products)), solution.scores(passes.watch)?);
 

@@ -66,7 +66,9 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
     let defined = |row: Vec<f64>| row.into_iter().map(|value| value.is_finite().then_some(value + 0.0)).collect();
     let [log_likelihood, aic, bic] = solution.criteria();
     let mut results = Results {
-        formula: problem.formula.clone(),
+        formula: problem.formula.text.clone(),
+        contrasts: problem.formula.contrasts,
+        subset: problem.formula.subset.as_ref().map(|(text, _)| text.clone()),
         method: solution.method,
         intervals: options.intervals,
         level: options.level,

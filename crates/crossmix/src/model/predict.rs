@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::estimates::Model;
 use crate::components::Owner;
-use crate::design::{BLOCK, Block, Encoder, Rows};
+use crate::design::{BLOCK, Block, Encoder, Rows, Selection};
 use crate::engine::{Posterior, with_posterior};
 use crate::names::quoted_list;
 use crate::numeric::{Matrix, add_scaled, dot, t_critical};
@@ -46,6 +46,8 @@ pub struct PredictRequest {
     pub refuse_unseen: bool,
     /// Whether to give the response less the fit in place of the fit.
     pub residuals: bool,
+    /// Whether these are the data of the fit, so that the rows which it left out get no value.
+    pub fitted: bool,
 }
 
 /// Finds a row's level of a partition.
@@ -94,13 +96,24 @@ impl Model {
     /// Fails unless `source` holds the rows that were fitted. With no imprint, only the cells are compared.
     #[doc(hidden)]
     pub fn check_rows(&self, source: &dyn Source, imprint: Option<&Imprint>) -> Result<()> {
-        let uses = self.uses(&PredictRequest { residuals: true, ..PredictRequest::default() })?.into();
-        check_rows(&self.estimates.design, &uses, &self.groups, imprint, &Passes { source, watch: &self.watch })
+        let selection =
+            self.selection(&PredictRequest { residuals: true, fitted: true, ..PredictRequest::default() })?;
+        check_rows(
+            &self.estimates.design,
+            &selection.into(),
+            &self.groups,
+            imprint,
+            &Passes { source, watch: &self.watch },
+        )
     }
 
     /// The columns that a prediction reads.
     #[doc(hidden)]
     pub fn uses(&self, request: &PredictRequest) -> Result<Vec<ColumnUse>> {
+        Ok(self.selection(request)?.uses)
+    }
+
+    fn selection(&self, request: &PredictRequest) -> Result<Selection> {
         let design = &self.estimates.design;
         let mut groups: Vec<usize> =
             self.included_terms(request)?.iter().flat_map(|&k| design.random[k].clone()).collect();
@@ -112,7 +125,7 @@ impl Model {
         let mut uses = if request.residuals { design.response.uses() } else { Vec::new() };
         let labels = groups.into_iter().map(|column| ColumnUse::of_labels(&design.groups[column]));
         design.fixed_uses().into_iter().chain(labels).for_each(|new| add_use(&mut uses, new));
-        Ok(uses)
+        Ok(if request.fitted { design.selection(uses) } else { Selection::complete_in(uses) })
     }
 
     #[doc(hidden)]
@@ -120,7 +133,7 @@ impl Model {
         let Some(level) = request.level else { return self.predict_rows(table, request, None) };
         check_level(level)?;
         // A fault in the data is found before the factorisation is paid for.
-        Rows::bind(table, &self.uses(request)?)?;
+        Rows::bind(table, &self.selection(request)?)?;
         with_posterior(&self.groups, &self.estimates.variances, &self.watch, |posterior| {
             self.predict_rows(table, request, Some(posterior))
         })
@@ -132,8 +145,8 @@ impl Model {
         request: &PredictRequest,
         posterior: Option<&dyn Posterior>,
     ) -> Result<Predictions> {
-        let (groups, uses, included) = (&*self.groups, self.uses(request)?, self.included_terms(request)?);
-        let rows = Rows::bind(table, &uses)?;
+        let (groups, selection, included) = (&*self.groups, self.selection(request)?, self.included_terms(request)?);
+        let (rows, uses) = (Rows::bind(table, &selection)?, &selection.uses);
         let recode = |(name, levels): (&String, &Dictionary)| match uses.iter().any(|u| u.labels && u.name == *name) {
             true => match_levels(&rows.labels(name).dictionary, levels),
             false => Vec::new(),
@@ -144,7 +157,7 @@ impl Model {
         let predictor = Predictor {
             model: self,
             request,
-            encoder: self.estimates.design.encoder(&rows),
+            encoder: Encoder::new(&self.estimates.design, &rows),
             recodes: groups.columns.iter().zip(groups.cells.levels.iter()).map(recode).collect(),
             terms: groups
                 .terms

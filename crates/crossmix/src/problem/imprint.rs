@@ -5,11 +5,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::groups::Groups;
-use crate::design::Design;
+use crate::design::{Design, Selection};
 use crate::numeric::Matrix;
 use crate::source::Passes;
 use crate::summary::CellSummary;
-use crate::table::{ColumnUse, match_levels};
+use crate::table::match_levels;
 use crate::{Result, fail};
 
 /// Summing the same rows in another order moves an imprint by about 1e-15 for each column, and by far less than this.
@@ -87,13 +87,13 @@ fn fitted_cells(summary: &CellSummary, groups: &Groups) -> Option<Vec<usize>> {
 /// Fails unless the source has the fit's cells, and its values as far as the imprint shows them.
 pub(crate) fn check_rows(
     design: &Arc<Design>,
-    uses: &Arc<[ColumnUse]>,
+    selection: &Arc<Selection>,
     groups: &Groups,
     imprint: Option<&Imprint>,
     passes: &Passes,
 ) -> Result<()> {
     passes.require_second("going back to the rows needs", "")?;
-    let summary = passes.summary(uses, design, None)?.summary;
+    let summary = passes.summary(selection, design, None)?.summary;
     let is_same = |cells: Vec<usize>| imprint.is_none_or(|print| print.matches(&summary, &cells, groups.observations));
     if !fitted_cells(&summary, groups).is_some_and(is_same) {
         fail!(Data, "the data have changed since the fit; fit the model again");

@@ -3,6 +3,7 @@
 mod balance;
 mod basis;
 mod columns;
+mod constants;
 mod groups;
 mod imprint;
 mod revisit;

@@ -47,8 +47,13 @@ impl Problem {
             values.retain(|_| *is_read.next().unwrap_or(&true));
         }
         // A column with missing values still decides which rows count.
-        let mut uses: Vec<ColumnUse> =
-            self.uses.iter().filter(|u| self.missing.iter().any(|(name, _)| *name == u.name)).cloned().collect();
+        let mut uses: Vec<ColumnUse> = self
+            .selection
+            .uses
+            .iter()
+            .filter(|u| self.missing.iter().any(|(name, _)| *name == u.name))
+            .cloned()
+            .collect();
         let groups = design.groups.iter().map(|name| ColumnUse::of_labels(name));
         design
             .fixed_uses()
@@ -56,7 +61,7 @@ impl Problem {
             .chain(design.response.uses())
             .chain(groups)
             .for_each(|new| add_use(&mut uses, new));
-        passes.power_sums(&uses.into(), Residuals { design: Arc::new(design), ..residuals })
+        passes.power_sums(&design.selection(uses).into(), Residuals { design: Arc::new(design), ..residuals })
     }
 
     pub fn imprint(&self) -> Imprint {
@@ -66,7 +71,7 @@ impl Problem {
 
     /// Fails unless the source still holds the rows that were fitted.
     pub fn check_rows(&self, passes: &Passes) -> Result<()> {
-        check_rows(&self.design, &self.uses, &self.groups, Some(&self.imprint()), passes)
+        check_rows(&self.design, &self.selection, &self.groups, Some(&self.imprint()), passes)
     }
 
     /// Rows of deviations within cells, from the summarised columns to the working ones.

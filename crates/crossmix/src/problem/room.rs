@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::design::Design;
+use crate::design::{Design, Selection};
 use crate::source::Passes;
-use crate::table::ColumnUse;
 use crate::{Result, limits, summary};
 
 /// With more columns than this, counting the cells costs little beside summarising them.
@@ -22,12 +21,12 @@ pub(super) fn check(cells: usize, width: usize) -> Result<()> {
 }
 
 /// Counts the cells in a pass of their own, if the summary could be large. Otherwise its merges check as they grow.
-pub(super) fn check_ahead(design: &Design, uses: &Arc<[ColumnUse]>, passes: &Passes) -> Result<()> {
+pub(super) fn check_ahead(design: &Design, selection: &Arc<Selection>, passes: &Passes) -> Result<()> {
     let width = design.width();
     let is_small = passes.source.known_rows().is_some_and(|rows| rows.saturating_mul(width) < limits::FEW_NUMBERS);
     if is_small || width <= MANY_COLUMNS || !passes.source.rereadable() {
         return Ok(());
     }
     let without_terms = Design { terms: Vec::new(), variables: Vec::new(), ..design.clone() };
-    check(passes.summary(uses, &Arc::new(without_terms), None)?.summary.counts.len(), width)
+    check(passes.summary(selection, &Arc::new(without_terms), None)?.summary.counts.len(), width)
 }

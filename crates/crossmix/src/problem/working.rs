@@ -8,11 +8,11 @@ use super::columns::{self, ModelColumn, NEGLIGIBLE, Piece};
 use super::groups::{Cells, Groups, Partition};
 use super::room;
 use super::settle::settle;
-use crate::design::Design;
+use crate::design::{Design, Selection};
 use crate::formula::Formula;
 use crate::numeric::{Matrix, residual_mean_square};
 use crate::source::{Passes, Summarised};
-use crate::table::{ColumnUse, look_alikes};
+use crate::table::look_alikes;
 use crate::{Diagnostic, Result, diagnostics, fail};
 
 /// Cross-products are taken again in the working basis when the change to it cancels more than this.
@@ -37,10 +37,9 @@ const UNDERFLOW: f64 = 1e-280;
 const SQUARABLE: std::ops::Range<f64> = 1e-140..1e140;
 
 pub(crate) struct Problem {
-    /// As it was typed.
-    pub formula: String,
+    pub formula: Formula,
     pub design: Arc<Design>,
-    pub uses: Arc<[ColumnUse]>,
+    pub selection: Arc<Selection>,
     pub groups: Arc<Groups>,
     /// Present when the data are balanced in the paper's sense.
     pub layout: Option<Layout>,
@@ -73,9 +72,9 @@ pub(super) struct SummarisedColumns {
 
 /// The cells of a formula's grouping columns, whether or not its terms can be told apart.
 pub(crate) fn survey_cells(formula: &Formula, passes: &Passes) -> Result<Groups> {
-    let (design, uses) = settle(formula, passes, &mut Vec::new())?;
+    let (design, selection) = settle(formula, passes, &mut Vec::new())?;
     let design = Arc::new(design);
-    let Summarised { summary, ordered, .. } = passes.summary(&uses, &design, None)?;
+    let Summarised { summary, ordered, .. } = passes.summary(&selection, &design, None)?;
     Ok(Groups::new(Cells::from_summary(&summary, &ordered).0, &design))
 }
 
@@ -86,21 +85,25 @@ impl Problem {
 
     pub fn with_noise(formula: &Formula, passes: &Passes, token_noise: f64) -> Result<Self> {
         let mut notes = Vec::new();
-        let (design, uses) = settle(formula, passes, &mut notes)?;
+        let (design, selection) = settle(formula, passes, &mut notes)?;
         let design = Arc::new(design);
-        room::check_ahead(&design, &uses, passes)?;
-        let Summarised { summary, ordered, rows, missing } = passes.summary(&uses, &design, None)?;
+        room::check_ahead(&design, &selection, passes)?;
+        let Summarised { summary, ordered, rows, left_out } = passes.summary(&selection, &design, None)?;
         room::check(summary.counts.len(), design.width())?;
         notes.splice(..0, passes.source.notes());
-        let missing: Vec<(String, u64)> = uses
+        let missing: Vec<(String, u64)> = selection
+            .uses
             .iter()
             .map(|u| u.name.clone())
-            .zip(missing)
+            .zip(left_out.missing)
             .chain(formula.dropped_earlier.1.clone())
             .filter(|m| m.1 > 0)
             .collect();
         match (summary.counts.len(), rows) {
             (_, 0) => fail!(Data, "the data have no rows"),
+            (0, _) if left_out.unselected == rows => {
+                fail!(Data, "none of the {rows} rows meets the subset; check the spelling and the case of its labels")
+            }
             (0, _) => fail!(
                 Data,
                 "none of the {rows} rows is complete ({}); check those columns",
@@ -108,6 +111,7 @@ impl Problem {
             ),
             _ => {}
         }
+        notes.extend(formula.subset.as_ref().map(|_| diagnostics::subset(left_out.unselected, rows)));
         let (cells, order) = Cells::from_summary(&summary, &ordered);
         let groups = Groups::new(cells, &design);
         groups.check_identified()?;
@@ -125,8 +129,8 @@ impl Problem {
         drop(summary);
 
         let expanded = columns::expand(&design, &groups, &origin, &means, &within);
-        let selection = within_selection(&expanded.columns, origin.len());
-        let expanded_within = selection.transposed().sandwich(&within);
+        let sharing = within_selection(&expanded.columns, origin.len());
+        let expanded_within = sharing.transposed().sandwich(&within);
         let totals = Totals::new(&groups, &expanded.means, &expanded_within);
         let levels: Vec<f64> = expanded.origin.iter().zip(&totals.means).map(|(origin, mean)| origin + mean).collect();
         check_response(&design, groups.observations, &levels, &totals)?;
@@ -135,19 +139,19 @@ impl Problem {
         let varies_with =
             basis.kept.iter().map(|j| j.checked_sub(usize::from(design.intercept)).map(level_of)).collect();
 
-        let to_working = selection.times(&mix.weights);
+        let to_working = sharing.times(&mix.weights);
         let working = mix.apply(&expanded.means, &totals.means);
         let (columns, grand_means) = (expanded.columns, expanded.grand_means);
         let mut problem = Self {
-            formula: formula.text.clone(),
+            formula: formula.clone(),
             within: to_working.transposed().sandwich(&within),
             means: working,
-            dropped: formula.dropped_earlier.0 + rows - groups.observations as u64,
+            dropped: formula.dropped_earlier.0 + rows - left_out.unselected - groups.observations as u64,
             layout: Layout::find(&groups),
             groups: Arc::new(groups),
             summarised: SummarisedColumns { origin, means, within, to_working },
             design,
-            uses,
+            selection,
             columns,
             grand_means,
             basis,
@@ -205,8 +209,10 @@ impl Problem {
             return Ok(());
         }
         if passes.source.rereadable() {
-            self.within =
-                passes.summary(&self.uses, &self.design, Some((origin.clone(), to_working.clone())))?.summary.within;
+            self.within = passes
+                .summary(&self.selection, &self.design, Some((origin.clone(), to_working.clone())))?
+                .summary
+                .within;
         } else {
             self.notes.push(diagnostics::precision_lost());
         }

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use crate::fit::fit_or_limit;
-use crate::formula::quote_name;
+use crate::formula::{ModelSettings, quote_name};
 use crate::problem::survey_cells;
 use crate::source::Passes;
 use crate::{Diagnostic, ErrorKind, Fit, Formula, Options, Result, Source, fail};
@@ -24,6 +24,8 @@ pub struct GaugeStudy {
     /// Whether each operator measured parts of their own, even where the parts' labels repeat.
     #[serde(default)]
     pub nested: bool,
+    /// The condition that rows must meet, as for [`Formula::with_subset`].
+    pub subset: Option<String>,
 }
 
 /// Each model has the parts' variance first and repeatability last. Those between make reproducibility.
@@ -55,6 +57,7 @@ impl GaugeStudy {
             measurement: measurement.into(),
             tolerance: None,
             nested: false,
+            subset: None,
         }
     }
 
@@ -78,7 +81,8 @@ impl GaugeStudy {
         if part == operator || y == part || y == operator {
             fail!(Usage, "the part, the operator and the measurement must be three different columns");
         }
-        Formula::parse(&match design {
+        let settings = ModelSettings { subset: self.subset.clone(), ..ModelSettings::default() };
+        settings.formula(&match design {
             GaugeDesign::Crossed => format!("{y} ~ (1|{part}) + (1|{operator}) + (1|{part}:{operator})"),
             GaugeDesign::Unreplicated => format!("{y} ~ (1|{part}) + (1|{operator})"),
             GaugeDesign::Nested => format!("{y} ~ (1|{part}:{operator}) + (1|{operator})"),

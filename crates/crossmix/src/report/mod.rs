@@ -88,7 +88,7 @@ impl Fit {
         let (cell_scores, counts) = (levels.products.cells.apply(&point.residual), &problem.groups.counts);
         let cell_part = |cell: usize| cell_scores[cell] * point.variances.residual() / counts[cell];
         let residuals = problem.residuals(&point.residual, cell_part, vec![problem.basis.scale; counts.len()]);
-        Ok((scores, passes.sample(&problem.uses, residuals)?))
+        Ok((scores, passes.sample(&problem.selection, residuals)?))
     }
 
     fn topic_section(&self, topic: Topic, sample: &Sample) -> Html {

@@ -3,6 +3,7 @@
 
 mod pass;
 mod passes;
+mod ranks;
 mod residuals;
 mod survey;
 

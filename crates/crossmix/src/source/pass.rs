@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::ranks::Digits;
 use super::residuals::{Residuals, Sample};
 use super::survey::{self, SeenLevels, Summarised};
-use crate::design::{BLOCK, Design, Rows};
+use crate::design::{BLOCK, Design, Rows, Selection};
 use crate::formula::Expression;
 use crate::numeric::Matrix;
 use crate::table::ColumnUse;
@@ -62,10 +63,10 @@ impl Source for Table<'_> {
     }
 }
 
-/// One question to the rows that are complete in some columns.
+/// One question to some of the rows.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Pass {
-    pub(super) uses: Arc<[ColumnUse]>,
+    pub(super) selection: Arc<Selection>,
     pub(super) task: Task,
 }
 
@@ -73,6 +74,7 @@ pub struct Pass {
 pub(super) enum Task {
     Levels(Vec<String>),
     Total(String, Expression),
+    Digits(Digits),
     /// With an origin and a matrix, the summary is of the columns less the origin, times the matrix.
     Summary(Arc<Design>, Option<(Vec<f64>, Matrix)>),
     PowerSums(Residuals),
@@ -96,17 +98,18 @@ pub(super) enum Answer {
 impl Pass {
     /// The columns that a batch must have, and how they are used.
     pub fn uses(&self) -> &[ColumnUse] {
-        &self.uses
+        &self.selection.uses
     }
 
     /// Answers from one batch.
     pub fn run(&self, table: &Table, watch: &Watch) -> Result<Partial> {
-        let rows = Rows::bind(table, &self.uses)?;
+        let rows = Rows::bind(table, &self.selection)?;
         let leaf = |range: Range<usize>| {
             watch.check()?;
             Ok(Partial(match &self.task {
                 Task::Levels(columns) => Answer::Levels(survey::levels(&rows, range, columns)?),
                 Task::Total(label, expression) => Answer::Sums(survey::total(&rows, range, label, expression)?),
+                Task::Digits(digits) => Answer::Sums(digits.count(&rows, range)?),
                 Task::Summary(design, mix) => Answer::Summary(Box::new(survey::summarise(&rows, range, design, mix)?)),
                 Task::PowerSums(residuals) => Answer::Sums(residuals.power_sums(&rows, range)?),
                 Task::CellProducts(residuals) => Answer::Sums(residuals.cell_products(&rows, range)?),

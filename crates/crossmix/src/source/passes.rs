@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::pass::{Answer, Pass, Source, Task};
+use super::ranks::at_ranks;
 use super::residuals::{PowerSums, Residuals, Sample};
 use super::survey::{SeenLevels, Summarised};
-use crate::design::Design;
+use crate::design::{Design, Selection};
 use crate::formula::Expression;
 use crate::numeric::Matrix;
-use crate::table::ColumnUse;
 use crate::{Error, ErrorKind, Result, Watch, fail};
 
 #[derive(Clone, Copy)]
@@ -33,58 +33,65 @@ impl Passes<'_> {
         Ok(())
     }
 
-    fn ask(&self, uses: &Arc<[ColumnUse]>, task: Task) -> Result<Answer> {
-        Ok(self.source.reduce(&Pass { uses: uses.clone(), task }, self.watch)?.0)
+    fn ask(&self, selection: &Arc<Selection>, task: Task) -> Result<Answer> {
+        Ok(self.source.reduce(&Pass { selection: selection.clone(), task }, self.watch)?.0)
     }
 
-    fn sums(&self, uses: &Arc<[ColumnUse]>, task: Task) -> Result<Vec<f64>> {
-        if let Answer::Sums(sums) = self.ask(uses, task)? { Ok(sums) } else { mismatch() }
+    fn sums(&self, selection: &Arc<Selection>, task: Task) -> Result<Vec<f64>> {
+        if let Answer::Sums(sums) = self.ask(selection, task)? { Ok(sums) } else { mismatch() }
     }
 
-    pub fn levels(&self, uses: &Arc<[ColumnUse]>, columns: Vec<String>) -> Result<Vec<SeenLevels>> {
+    pub fn levels(&self, selection: &Arc<Selection>, columns: Vec<String>) -> Result<Vec<SeenLevels>> {
         if columns.is_empty() {
             return Ok(Vec::new());
         }
-        self.require_second(&format!("the levels of the fixed factor `{}` need", columns[0]), "")?;
-        if let Answer::Levels(levels) = self.ask(uses, Task::Levels(columns))? { Ok(levels) } else { mismatch() }
+        self.require_second(&format!("the levels of the factor `{}` need", columns[0]), "")?;
+        if let Answer::Levels(levels) = self.ask(selection, Task::Levels(columns))? { Ok(levels) } else { mismatch() }
     }
 
     /// The count and the mean of an expression, over the rows on which it is present.
     pub fn mean(&self, label: &str, expression: Expression) -> Result<(f64, f64)> {
         self.require_second(&format!("`{label}` needs"), "")?;
-        match self.sums(&expression.uses().into(), Task::Total(label.to_owned(), expression))?[..] {
+        match self.sums(&Selection::complete_in(expression.uses()).into(), Task::Total(label.to_owned(), expression))?[..]
+        {
             [0.0, _] => fail!(Data, "`{label}` is missing on every row; check its columns"),
             [count, sum] => Ok((count, sum / count)),
             _ => mismatch(),
         }
     }
 
+    /// The expression's values at these ranks, counted from 0, over the rows on which it is present.
+    pub fn at_ranks(&self, label: &str, expression: &Expression, ranks: &[f64]) -> Result<Vec<f64>> {
+        let selection = Selection::complete_in(expression.uses()).into();
+        at_ranks(label, expression, ranks, |digits| self.sums(&selection, Task::Digits(digits)))
+    }
+
     pub fn summary(
         &self,
-        uses: &Arc<[ColumnUse]>,
+        selection: &Arc<Selection>,
         design: &Arc<Design>,
         mix: Option<(Vec<f64>, Matrix)>,
     ) -> Result<Summarised> {
-        if let Answer::Summary(summary) = self.ask(uses, Task::Summary(design.clone(), mix))? {
+        if let Answer::Summary(summary) = self.ask(selection, Task::Summary(design.clone(), mix))? {
             Ok(*summary)
         } else {
             mismatch()
         }
     }
 
-    pub fn power_sums(&self, uses: &Arc<[ColumnUse]>, residuals: Residuals) -> Result<PowerSums> {
-        self.sums(uses, Task::PowerSums(residuals))?.try_into().map(PowerSums).or_else(|_| mismatch())
+    pub fn power_sums(&self, selection: &Arc<Selection>, residuals: Residuals) -> Result<PowerSums> {
+        self.sums(selection, Task::PowerSums(residuals))?.try_into().map(PowerSums).or_else(|_| mismatch())
     }
 
-    pub fn cell_products(&self, uses: &Arc<[ColumnUse]>, residuals: Residuals) -> Result<Matrix> {
+    pub fn cell_products(&self, selection: &Arc<Selection>, residuals: Residuals) -> Result<Matrix> {
         self.require_second("influence needs", "")?;
         let (cells, width) = (residuals.offsets.len(), residuals.origin.len());
-        let sums = self.sums(uses, Task::CellProducts(residuals))?;
+        let sums = self.sums(selection, Task::CellProducts(residuals))?;
         Ok(Matrix::from_fn(cells, width, |i, j| sums[i * width + j]))
     }
 
-    pub fn sample(&self, uses: &Arc<[ColumnUse]>, residuals: Residuals) -> Result<Sample> {
+    pub fn sample(&self, selection: &Arc<Selection>, residuals: Residuals) -> Result<Sample> {
         self.require_second("the report needs", "")?;
-        if let Answer::Sample(sample) = self.ask(uses, Task::Sample(residuals))? { Ok(sample) } else { mismatch() }
+        if let Answer::Sample(sample) = self.ask(selection, Task::Sample(residuals))? { Ok(sample) } else { mismatch() }
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::design::{Design, Rows};
+use crate::design::{Design, Encoder, Rows};
 use crate::summary::{Keys, add_deviations, find_runs};
 use crate::table::{Dictionary, MISSING};
 use crate::{Result, fail};
@@ -112,7 +112,7 @@ impl Residuals {
         range: Range<usize>,
         mut visit: impl FnMut(&[u32], &[f64], &[Cow<[f64]>]),
     ) -> Result<()> {
-        let encoder = self.design.encoder(rows);
+        let encoder = Encoder::new(&self.design, rows);
         let recode = |(name, known): (&String, &Dictionary)| -> Vec<u32> {
             rows.labels(name).dictionary.iter().map(|label| known.find(label).unwrap_or(MISSING)).collect()
         };

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::design::{Design, Rows};
+use crate::design::{Design, Encoder, LeftOut, Rows};
 use crate::formula::Expression;
 use crate::numeric::Matrix;
 use crate::summary::{Accumulator, CellSummary};
@@ -75,14 +75,18 @@ pub(crate) struct Summarised {
     pub ordered: Vec<bool>,
     /// All rows, complete or not.
     pub rows: u64,
-    /// The missing values of each used column.
-    pub missing: Vec<u64>,
+    pub left_out: LeftOut,
 }
 
 impl Summarised {
-    pub(super) fn merge(mut self, other: Self) -> Result<Self> {
-        self.missing.iter_mut().zip(other.missing).for_each(|(ours, theirs)| *ours += theirs);
-        Ok(Self { summary: self.summary.merge(other.summary)?, rows: self.rows + other.rows, ..self })
+    pub(super) fn merge(self, other: Self) -> Result<Self> {
+        let left_out = self.left_out.merge(other.left_out);
+        Ok(Self {
+            summary: self.summary.merge(other.summary)?,
+            rows: self.rows + other.rows,
+            left_out,
+            ordered: self.ordered,
+        })
     }
 }
 
@@ -92,10 +96,10 @@ pub(super) fn summarise(
     design: &Design,
     mix: &Option<(Vec<f64>, Matrix)>,
 ) -> Result<Summarised> {
-    let encoder = design.encoder(rows);
+    let encoder = Encoder::new(design, rows);
     let width = mix.as_ref().map_or(design.width(), |(_, mix)| mix.columns());
     let mut accumulator = Accumulator::new(rows.dictionary_sizes(&design.groups), range.len(), width);
-    let missing = rows.for_each_block(range.clone(), |block| {
+    let left_out = rows.for_each_block(range.clone(), |block| {
         let mut columns = encoder.all(block)?;
         if let Some((origin, mix)) = mix {
             let shifted = Matrix::from_fn(columns.len(), block.length, |j, i| columns[j][i] - origin[j]);
@@ -105,5 +109,5 @@ pub(super) fn summarise(
     })?;
     let (labels, ordered) =
         design.groups.iter().map(|name| rows.labels(name)).map(|l| (l.dictionary.clone(), l.ordered)).unzip();
-    Ok(Summarised { summary: accumulator.finish(labels), ordered, rows: range.len() as u64, missing })
+    Ok(Summarised { summary: accumulator.finish(labels), ordered, rows: range.len() as u64, left_out })
 }

@@ -12,8 +12,8 @@ pub use dictionary::{Dictionary, MISSING};
 pub use labels::Labels;
 pub use spelling::tidy;
 pub(crate) use spelling::{look_alikes, match_levels};
-pub(crate) use uses::add_use;
 pub use uses::{ColumnUse, Holds};
+pub(crate) use uses::{add_use, merged};
 pub(crate) use value::finite_number;
 pub use value::{Value, days_in};
 

@@ -52,6 +52,13 @@ pub(crate) fn add_use(uses: &mut Vec<ColumnUse>, new: ColumnUse) {
     }
 }
 
+/// One use for each column, in the order of their first mention.
+pub(crate) fn merged(uses: impl IntoIterator<Item = ColumnUse>) -> Vec<ColumnUse> {
+    let mut all = Vec::new();
+    uses.into_iter().for_each(|new| add_use(&mut all, new));
+    all
+}
+
 impl ColumnUse {
     /// A use as labels.
     pub fn of_labels(name: &str) -> Self {

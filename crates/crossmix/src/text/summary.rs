@@ -3,8 +3,8 @@
 use std::fmt;
 
 use super::grid::Grid;
-use crate::Results;
 use crate::digits::{count, number, optional, p_value, percent, resolved};
+use crate::{Contrasts, Results};
 
 impl Results {
     pub(crate) fn variance_grid(&self) -> Grid {
@@ -67,6 +67,13 @@ impl Results {
         informative.then(|| Grid::new(["<Term", "F", "df1", "df2", "p-value"], self.tests.iter().map(row)))
     }
 
+    /// What defines the model besides its formula.
+    pub(crate) fn settings(&self) -> Vec<(&'static str, String)> {
+        let contrasts = (self.contrasts != Contrasts::Treatment).then(|| self.contrasts.to_string());
+        let all = [("Contrasts", contrasts), ("Subset", self.subset.clone())];
+        all.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+    }
+
     pub(crate) fn data_line(&self) -> String {
         let dropped = if self.dropped > 0 { format!(" ({} dropped)", count(self.dropped)) } else { String::new() };
         format!(
@@ -90,7 +97,9 @@ impl fmt::Display for Results {
             self.method,
             if self.converged { "" } else { ": NOT CONVERGED" }
         )?;
-        writeln!(f, "Formula: {}\n{}; {}", self.formula, self.data_line(), self.criteria_line())?;
+        writeln!(f, "Formula: {}", self.formula)?;
+        self.settings().iter().try_for_each(|(name, value)| writeln!(f, "{name}: {value}"))?;
+        writeln!(f, "{}; {}", self.data_line(), self.criteria_line())?;
         write!(f, "\nRandom effects ({intervals} for the variances):\n{}", self.variance_grid())?;
         if !self.fixed.is_empty() {
             write!(f, "\nFixed effects ({intervals}):\n{}", self.coefficient_grid())?;

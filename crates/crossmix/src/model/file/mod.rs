@@ -1,9 +1,9 @@
 //! The model file: JSON with a format name and a version. Nothing in it is trusted until it has been checked.
 
 mod check;
-mod v1;
-mod v1_read;
-mod v1_write;
+mod read;
+mod stored;
+mod write;
 
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::{Result, Watch, fail, limits};
 
 const FORMAT: &str = "crossmix-model";
 /// The version that is written, and the latest that is read.
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 /// Deep enough for the deepest formula, and shallow enough for the stack.
 const DEEPEST: usize = 14 * limits::FORMULA_DEPTH;
 
@@ -50,8 +50,8 @@ fn depth(json: &[u8]) -> usize {
 impl Model {
     /// The model file's text.
     pub fn to_json(&self) -> String {
-        let (model, cells) = (v1_write::model(&self.estimates), v1_write::cells(&self.groups.cells));
-        let file = v1::File { format: FORMAT.to_owned(), version: VERSION, model, cells };
+        let (model, cells) = (write::model(&self.estimates), write::cells(&self.groups.cells));
+        let file = stored::File { format: FORMAT.to_owned(), version: VERSION, model, cells };
         serde_json::to_string(&file).expect("a model has only string keys")
     }
 
@@ -63,10 +63,10 @@ impl Model {
         }
         let (estimates, cells) = match parse(json)? {
             Heading { format, .. } if format != FORMAT => return Err(damaged("it has another format's name")),
-            Heading { version: 1, .. } => v1_read::file(parse(json)?)?,
+            Heading { version: 1..=VERSION, .. } => read::file(parse(json)?)?,
             Heading { version, .. } => fail!(
                 Data,
-                "the model file has format version {version}, and this release reads {VERSION}; upgrade crossmix"
+                "the model file has format version {version}, and this release reads up to {VERSION}; upgrade crossmix"
             ),
         };
         let groups = checked(&estimates, cells)?;

@@ -1,4 +1,5 @@
-//! Version 1 of the model file, which docs/model-file.md describes. Users have such files, so nothing here may change.
+//! The model file, which docs/model-file.md describes. Users have such files, so nothing here may change or go. A new
+//! version only adds variants, and fields whose defaults say what the earlier versions meant.
 
 use serde::{Deserialize, Serialize};
 
@@ -46,6 +47,8 @@ pub(super) struct Matrix {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Results {
     pub formula: String,
+    pub contrasts: Option<String>,
+    pub subset: Option<String>,
     pub method: String,
     pub intervals: String,
     pub level: f64,
@@ -127,13 +130,20 @@ pub(super) struct Design {
     pub terms: Vec<Term>,
     pub groups: Vec<String>,
     pub random: Vec<Vec<usize>>,
+    pub subset: Option<Expression>,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Variable {
     Numbers(Vec<(String, Expression)>),
-    Factor { label: String, column: String, levels: Vec<String>, contrasts: Option<Contrasts> },
+    Factor {
+        label: String,
+        column: String,
+        condition: Option<Expression>,
+        levels: Vec<String>,
+        contrasts: Option<Contrasts>,
+    },
     Decomposed(String, Expression),
 }
 
@@ -164,6 +174,9 @@ pub(super) enum Expression {
     Arithmetic(Box<Expression>, Vec<(Operator, Expression)>),
     Scale { of: Box<Expression>, centre: Option<f64>, spread: Option<f64> },
     Polynomial { of: Box<Expression>, degree: usize, centres: Vec<f64>, norms: Vec<f64> },
+    Spline(Box<Expression>, Vec<(f64, [f64; 4])>),
+    Among(String, Vec<String>),
+    IsMissing(Box<Expression>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -188,6 +201,14 @@ pub(super) enum Operator {
     Multiply,
     Divide,
     Power,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Equal,
+    Unequal,
+    And,
+    Or,
 }
 
 #[derive(Serialize, Deserialize)]

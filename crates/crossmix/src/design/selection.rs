@@ -1,0 +1,42 @@
+//! Which rows count, and a tally of those that do not.
+
+use serde::{Deserialize, Serialize};
+
+use crate::formula::Expression;
+use crate::table::{ColumnUse, merged};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Selection {
+    /// The columns that are read. A row must be complete in the first `required` of them.
+    pub uses: Vec<ColumnUse>,
+    pub required: usize,
+    pub subset: Option<Expression>,
+}
+
+impl Selection {
+    /// The rows that are complete in these columns.
+    pub fn complete_in(uses: Vec<ColumnUse>) -> Self {
+        Self { required: uses.len(), uses, subset: None }
+    }
+
+    /// Of those rows, the ones that meet the condition.
+    pub fn meeting(self, subset: Option<Expression>) -> Self {
+        let uses = merged(self.uses.into_iter().chain(subset.iter().flat_map(Expression::uses)));
+        Self { uses, subset, ..self }
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct LeftOut {
+    /// The rows outside the subset.
+    pub unselected: u64,
+    /// Among the rest, the missing values of each required column.
+    pub missing: Vec<u64>,
+}
+
+impl LeftOut {
+    pub fn merge(mut self, other: Self) -> Self {
+        self.missing.iter_mut().zip(other.missing).for_each(|(ours, theirs)| *ours += theirs);
+        Self { unselected: self.unselected + other.unselected, ..self }
+    }
+}
