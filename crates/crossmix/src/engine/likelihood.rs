@@ -5,11 +5,11 @@ use super::interface::{Engine, too_extreme};
 use super::point::{Criterion, Information, Point};
 use crate::Result;
 use crate::components::Owner;
-use crate::numeric::{Matrix, dot};
-use crate::optimiser::{Cost, Evaluated, Objective, Optimum, Slope, bounded_step, lowest};
+use crate::numeric::Matrix;
+use crate::optimiser::{Cost, Evaluated, Objective, Optimum, Room, Slope, Step};
 
-/// The last step is taken to first order, so it must be small: about 1/500 of each variance plus its noise.
-const FIRST_ORDER: f64 = 1e-3;
+/// The last step is taken to first order, so it must be small: this share of each variance plus its noise.
+const FIRST_ORDER: f64 = 2e-3;
 
 pub(crate) struct Likelihood<'e> {
     pub engine: &'e dyn Engine,
@@ -25,14 +25,10 @@ impl Likelihood<'_> {
     /// Takes the last, small Newton step without an evaluation, and carries the point along.
     pub fn finish(&self, optimum: &mut Optimum<Point>, held: Option<usize>, information: &Information) {
         let (point, method) = (&mut optimum.point, self.criterion.method);
-        let (score, curvature) = (point.score(method), point.observed_information(information, method));
-        let is_small = |change: &Vec<f64>| {
-            (0..change.len())
-                .all(|k| (change[k] * information.of(method)[(k, k)]).abs() < FIRST_ORDER * point.traces(method)[k])
-        };
-        let change = bounded_step(&curvature, &score, &lowest(self, &point.variances), held, true);
-        if let Some(change) = change.filter(is_small).filter(|_| optimum.converged) {
-            point.log_likelihood += dot(&score, &change) - 0.5 * curvature.quadratic(&change);
+        let (slope, curvature) = (self.slope(point), point.observed_information(information, method));
+        let step = Step::propose(&Room::new(self, &point.variances, &slope, held), &curvature, true);
+        if let Some(Step { change, gain, .. }) = step.filter(|step| step.size < FIRST_ORDER && optimum.converged) {
+            point.log_likelihood += gain;
             point.advance(&change, information);
         }
     }
@@ -64,7 +60,7 @@ impl Objective for Likelihood<'_> {
         let curvature = point.scoring_matrix(method, self.engine.levels());
         let scales =
             point.traces(method).iter().enumerate().map(|(k, trace)| 0.5 * trace / curvature[(k, k)]).collect();
-        Slope { score: point.score(method), curvature, scales }
+        Slope { score: point.score(method), curvature, scales, cones: Vec::new() }
     }
 
     fn exact_curvature(&self, point: &Point) -> Result<Matrix> {

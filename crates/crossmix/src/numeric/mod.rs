@@ -3,9 +3,11 @@
 mod distributions;
 mod matrix;
 mod pivoted;
+mod symmetric;
 
 pub(crate) use distributions::{
     MOST_DF, chi_squared_quantile, chi_squared_tail, f_quantile, f_tail, normal_quantile, t_critical, t_two_sided,
 };
 pub(crate) use matrix::{Matrix, add_scaled, dot, log_product, with_fixed_width};
 pub(crate) use pivoted::{OrderedCholesky, SINGULAR, residual_mean_square};
+pub(crate) use symmetric::{Packing, Spectrum, pairs};

@@ -1,7 +1,7 @@
 //! The way to the nearest maximum: scoring steps from afar, and Newton steps near the top.
 
-use super::objective::{Evaluated, Objective, Slope};
-use super::step::{LastMove, Step, lowest};
+use super::objective::{Evaluated, Objective};
+use super::step::{LastMove, Room, Step};
 use super::stopping::Stopping;
 use crate::Result;
 use crate::numeric::Matrix;
@@ -37,15 +37,16 @@ impl<O: Objective> Climb<'_, O> {
     pub fn from(&self, mut point: O::Point) -> Result<Optimum<O::Point>> {
         let (mut stopping, mut last_move) = (Stopping::new(self.objective.cost()), None);
         for iterations in 0..MOST_ITERATIONS {
-            let slope = self.objective.slope(&point);
-            let Some((step, length)) = self.choose_step(&point, &slope, last_move.as_ref(), iterations)? else {
+            let (position, slope) = (point.position().to_vec(), self.objective.slope(&point));
+            let room = Room::new(self.objective, &position, &slope, self.held);
+            let Some((step, length)) = self.choose_step(&point, &room, last_move.as_ref(), iterations)? else {
                 return Ok(Optimum { point, converged: false, iterations });
             };
             if stopping.is_at_top(&step, point.height(), point.rounding()) {
                 return Ok(Optimum { point, converged: true, iterations });
             }
             self.objective.leave(&mut point, stopping.progress(&step))?;
-            let Some(next) = step.take(self.objective, &point, length)? else {
+            let Some(next) = step.take(self.objective, &point, &room, length)? else {
                 let converged = Stopping::is_top_without_ascent(&step, point.rounding());
                 return Ok(Optimum { point, converged, iterations });
             };
@@ -59,14 +60,13 @@ impl<O: Objective> Climb<'_, O> {
     fn choose_step(
         &self,
         point: &O::Point,
-        slope: &Slope,
+        room: &Room,
         last_move: Option<&LastMove>,
         iterations: usize,
     ) -> Result<Option<(Step, f64)>> {
-        let lowest = lowest(self.objective, point.position());
-        let propose = |curvature: &Matrix, strict: bool| Step::propose(slope, curvature, &lowest, self.held, strict);
-        let Some(scoring) = propose(&slope.curvature, false).filter(|step| !self.heads_for_known(point, slope, step))
-        else {
+        let slope = room.slope;
+        let propose = |curvature: &Matrix, strict: bool| Step::propose(room, curvature, strict);
+        let Some(scoring) = propose(&slope.curvature, false).filter(|step| !self.heads_for_known(room, step)) else {
             return Ok(None);
         };
         if scoring.size >= NEWTON_RANGE {
@@ -84,10 +84,10 @@ impl<O: Objective> Climb<'_, O> {
         }))
     }
 
-    fn heads_for_known(&self, point: &O::Point, slope: &Slope, step: &Step) -> bool {
+    fn heads_for_known(&self, room: &Room, step: &Step) -> bool {
         let lands_by = |known: &[f64]| {
-            (0..known.len())
-                .all(|k| (point.position()[k] + step.change[k] - known[k]).abs() < SAME_PLACE * slope.scales[k])
+            let gap: Vec<f64> = (0..known.len()).map(|k| room.position[k] + step.change[k] - known[k]).collect();
+            room.slope.size_of(&gap) < SAME_PLACE
         };
         step.size < HOMING_SIZE && self.known.is_some_and(lands_by)
     }

@@ -1,7 +1,9 @@
-//! The one optimiser, for parameters that cannot be negative. It knows a function only as an [`Objective`].
+//! The one optimiser, for parameters that cannot be negative, and matrices of them that must be positive
+//! semidefinite. It knows a function only as an [`Objective`].
 
 mod bounded;
 mod climb;
+mod conic;
 mod objective;
 mod restarts;
 mod step;
@@ -9,8 +11,7 @@ mod stopping;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use bounded::bounded_step;
 pub(crate) use climb::{Climb, Optimum};
-pub(crate) use objective::{Cost, Evaluated, Objective, Slope};
+pub(crate) use objective::{Cone, Cost, Evaluated, Objective, Slope};
 pub(crate) use restarts::maximise;
-pub(crate) use step::lowest;
+pub(crate) use step::{Room, Step};

@@ -1,7 +1,7 @@
 //! What the optimiser needs to know of a function.
 
 use crate::Result;
-use crate::numeric::Matrix;
+use crate::numeric::{Matrix, Packing};
 
 /// What an evaluation costs, which decides how many more are worth making.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +31,35 @@ pub(crate) struct Slope {
     pub curvature: Matrix,
     /// The size of each parameter plus the noise that hides it. A step measured in these means the same in any problem.
     pub scales: Vec<f64>,
+    pub cones: Vec<Cone>,
+}
+
+impl Slope {
+    pub fn is_in_cone(&self, parameter: usize) -> bool {
+        self.cones.iter().any(|cone| cone.packing.places.contains(&parameter))
+    }
+
+    /// The largest part of a change, each in its own scale.
+    pub fn size_of(&self, change: &[f64]) -> f64 {
+        let alone = (0..change.len()).filter(|&k| !self.is_in_cone(k)).map(|k| change[k] / self.scales[k]);
+        let together = self.cones.iter().flat_map(|cone| cone.in_frame(change).values().to_vec());
+        alone.chain(together).map(f64::abs).fold(0.0, f64::max)
+    }
+}
+
+/// Parameters that make a positive semidefinite matrix.
+pub(crate) struct Cone {
+    pub packing: Packing,
+    /// The matrix's scale is `frame frame'`: itself plus the noise that hides it.
+    pub frame: Matrix,
+    pub inverse_frame: Matrix,
+}
+
+impl Cone {
+    /// The matrix of these values, in the basis where its scale is the identity.
+    pub fn in_frame(&self, values: &[f64]) -> Matrix {
+        self.inverse_frame.sandwich(&self.packing.matrix(values))
+    }
 }
 
 /// A function to maximise, of parameters whose sum is of the order of 1.
@@ -49,6 +78,11 @@ pub(crate) trait Objective {
 
     /// Whether the parameter can be zero, or must stay above it.
     fn may_be_zero(&self, parameter: usize) -> bool;
+
+    /// One that must stay above zero still keeps this share of its scale, where the function is finite at zero.
+    fn least_share(&self) -> f64 {
+        0.0
+    }
 
     fn cost(&self) -> Cost;
 

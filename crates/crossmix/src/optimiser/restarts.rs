@@ -1,13 +1,16 @@
 //! The search for a second maximum. A small likelihood can have two, most often one inside and one on the boundary.
 
 use super::climb::{Climb, Optimum};
-use super::objective::{Cost, Evaluated, Objective};
+use super::objective::{Cone, Cost, Evaluated, Objective};
 use crate::Result;
+use crate::numeric::{Matrix, Spectrum, add_scaled};
 
 /// A parameter within this many standard errors of zero may have a maximum on its other side.
 const WEAK: f64 = 3.0;
 /// A start at this multiple of the parameters' sum is well beyond any maximum.
 const FAR: f64 = 3.0;
+/// An eigenvalue below this share of its scale is a zero, seen through rounding.
+const NO_SHARE: f64 = 1e-10;
 /// Heights this close are those of one maximum, seen through rounding.
 const SAME_HEIGHT: f64 = 1e-7;
 /// The same for a costly climb, which stops a step early: twice or more the gain that it may leave.
@@ -37,21 +40,41 @@ pub(crate) fn maximise<O: Objective>(objective: &O, first: O::Point) -> Result<O
 
 /// All that may be zero at zero; all of them large; and each weakly determined one on its other side.
 pub(super) fn other_starts<O: Objective>(objective: &O, point: &O::Point) -> Vec<Vec<f64>> {
-    let (top, curvature) = (point.position(), objective.slope(point).curvature);
-    let is_weak = |&k: &usize| objective.may_be_zero(k) && top[k] * curvature[(k, k)].sqrt() < WEAK;
-    let weak: Vec<usize> = (0..top.len()).filter(is_weak).collect();
-    if objective.cost() == Cost::High || (objective.cost() == Cost::Affordable && weak.is_empty()) {
+    if objective.cost() == Cost::High {
         return Vec::new();
     }
-    let large = FAR * top.iter().sum::<f64>().max(1.0);
-    let at_zero = (0..top.len()).map(|k| if objective.may_be_zero(k) { 0.0 } else { 1.0 }).collect();
-    let all_large = (0..top.len()).map(|k| if objective.may_be_zero(k) { large } else { top[k] }).collect();
+    let (top, slope) = (point.position(), objective.slope(point));
+    let covariances = slope.cones.iter().flat_map(|cone| cone.packing.entries()).filter(|(a, b, _)| a != b);
+    let covariances: Vec<usize> = covariances.map(|(.., place)| place).collect();
+    let large = FAR * (0..top.len()).filter(|k| !covariances.contains(k)).map(|k| top[k]).sum::<f64>().max(1.0);
+    let is_weak = |&k: &usize| objective.may_be_zero(k) && top[k] * slope.curvature[(k, k)].sqrt() < WEAK;
     let flipped = |k: usize| {
         let mut start = top.to_vec();
         start[k] = if top[k] > 0.0 { 0.0 } else { large };
         start
     };
-    [at_zero, all_large].into_iter().chain(weak.into_iter().map(flipped)).collect()
+    let mut weak: Vec<Vec<f64>> =
+        (0..top.len()).filter(|&k| !slope.is_in_cone(k)).filter(is_weak).map(flipped).collect();
+    weak.extend(slope.cones.iter().flat_map(|cone| other_matrices(cone, top, &slope.curvature)));
+    if objective.cost() == Cost::Affordable && weak.is_empty() {
+        return Vec::new();
+    }
+    let at_zero = (0..top.len()).map(|k| if objective.may_be_zero(k) { 0.0 } else { 1.0 }).collect();
+    let widened = |k: usize| if covariances.contains(&k) { 0.0 } else { large };
+    let all_large = (0..top.len()).map(|k| if objective.may_be_zero(k) { widened(k) } else { top[k] }).collect();
+    [at_zero, all_large].into_iter().chain(weak).collect()
+}
+
+/// The top, with each weakly determined eigenvalue of one matrix on its other side.
+fn other_matrices(cone: &Cone, top: &[f64], curvature: &Matrix) -> Vec<Vec<f64>> {
+    let Spectrum { values, vectors } = Spectrum::of(&cone.in_frame(top));
+    let flipped = |(k, &value): (usize, &f64)| {
+        let axis = cone.frame.apply(vectors.row(k));
+        let (mut start, direction) = (top.to_vec(), cone.packing.outer(&axis, &axis, top.len()));
+        add_scaled(&mut start, if value > NO_SHARE { -value } else { FAR }, &direction);
+        (value * curvature.quadratic(&direction).sqrt() < WEAK).then_some(start)
+    };
+    values.iter().enumerate().filter_map(flipped).collect()
 }
 
 fn is_better<P: Evaluated>(other: &Optimum<P>, best: &Optimum<P>, margin: f64) -> bool {

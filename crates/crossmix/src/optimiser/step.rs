@@ -1,9 +1,10 @@
 //! One step: where a quadratic model points, and how far along it the function really rises.
 
 use super::bounded::bounded_step;
+use super::conic::conic_step;
 use super::objective::{Evaluated, Objective, Slope};
 use crate::Result;
-use crate::numeric::{Matrix, add_scaled, dot};
+use crate::numeric::{Matrix, Spectrum, add_scaled, dot};
 
 /// A parameter that must stay positive keeps a tenth of itself at least, so that one wild step cannot ruin it.
 const STEEPEST_FALL: f64 = 0.9;
@@ -24,7 +25,7 @@ const SECANT_REACH: f64 = 0.005;
 /// A measured curvature beyond these multiples of the assumed one is rounding, or a kink at the boundary.
 const CREDIBLE_CURVATURE: [f64; 2] = [0.05, 20.0];
 
-pub(super) struct Step {
+pub(crate) struct Step {
     pub change: Vec<f64>,
     /// The largest change, each in its parameter's scale.
     pub size: f64,
@@ -32,36 +33,64 @@ pub(super) struct Step {
     pub gain: f64,
 }
 
-/// How far each parameter may fall in one step.
-pub(crate) fn lowest(objective: &impl Objective, position: &[f64]) -> Vec<f64> {
-    let fall = |(k, value): (usize, &f64)| if objective.may_be_zero(k) { -value } else { -STEEPEST_FALL * value };
-    position.iter().enumerate().map(fall).collect()
+/// Where a step may go from one place.
+pub(crate) struct Room<'a> {
+    pub position: &'a [f64],
+    pub slope: &'a Slope,
+    /// How far each parameter that is in no cone may fall.
+    pub lowest: Vec<f64>,
+    /// Such a parameter, which must not move.
+    pub held: Option<usize>,
+}
+
+impl<'a> Room<'a> {
+    pub fn new(objective: &impl Objective, position: &'a [f64], slope: &'a Slope, held: Option<usize>) -> Self {
+        let fall = |(k, value): (usize, &f64)| match objective.may_be_zero(k) {
+            true if slope.is_in_cone(k) => f64::NEG_INFINITY,
+            true => -value,
+            false => (objective.least_share() * slope.scales[k] - value).min(0.0).max(-STEEPEST_FALL * value),
+        };
+        Self { position, slope, lowest: position.iter().enumerate().map(fall).collect(), held }
+    }
+
+    /// The place after `length` times the change. A leap beyond the change itself stops at the bounds.
+    pub fn after(&self, change: &[f64], length: f64) -> Vec<f64> {
+        let moved = |k: usize| self.position[k] + (length * change[k]).max(self.lowest[k]);
+        let mut position: Vec<f64> = (0..change.len()).map(moved).collect();
+        for cone in self.slope.cones.iter().filter(|_| length > 1.0) {
+            let nearest = Spectrum::of(&cone.in_frame(&position)).map(|value| value.max(0.0));
+            cone.packing.set(&mut position, &cone.frame.sandwich(&nearest));
+        }
+        position
+    }
 }
 
 impl Step {
-    /// The top of the quadratic model with this curvature, as [`bounded_step`] finds it.
-    pub fn propose(
-        slope: &Slope,
-        curvature: &Matrix,
-        lowest: &[f64],
-        held: Option<usize>,
-        strict: bool,
-    ) -> Option<Self> {
-        let change = bounded_step(curvature, &slope.score, lowest, held, strict)?;
-        let size = change.iter().zip(&slope.scales).map(|(change, scale)| (change / scale).abs()).fold(0.0, f64::max);
-        Some(Self { gain: dot(&slope.score, &change) - 0.5 * curvature.quadratic(&change), size, change })
+    /// The top of the quadratic model with this curvature, within the room. Where the curvature is not positive, gives
+    /// `None` if `strict`, and else does not move in that direction.
+    pub fn propose(room: &Room, curvature: &Matrix, strict: bool) -> Option<Self> {
+        let Room { slope, lowest, held, .. } = room;
+        let change = match slope.cones.is_empty() {
+            true => bounded_step(curvature, &slope.score, lowest, *held, strict)?,
+            false => conic_step(room.position, slope, curvature, lowest, *held, strict)?,
+        };
+        let gain = dot(&slope.score, &change) - 0.5 * curvature.quadratic(&change);
+        Some(Self { gain, size: slope.size_of(&change), change })
     }
 
     /// Goes `length` times the step, and halves that until the function is no lower.
-    pub fn take<O: Objective>(&self, objective: &O, from: &O::Point, mut length: f64) -> Result<Option<O::Point>> {
-        let (start, lowest) = (from.position(), lowest(objective, from.position()));
+    pub fn take<O: Objective>(
+        &self,
+        objective: &O,
+        from: &O::Point,
+        room: &Room,
+        mut length: f64,
+    ) -> Result<Option<O::Point>> {
         let blur = (BLUR_MULTIPLE * from.rounding()).min(MOST_BLUR);
         let is_last = self.size < LAST_SIZE && self.gain < LAST_GAIN + blur;
         while length > SHORTEST_SHARE {
-            let position: Vec<f64> =
-                (0..start.len()).map(|k| start[k] + (length * self.change[k]).max(lowest[k])).collect();
             let slack = if length <= 1.0 && is_last { SLACK + blur } else { 0.0 };
-            match objective.evaluate(&position)? {
+            match objective.evaluate(&room.after(&self.change, length))? {
                 Some(point) if point.height() >= from.height() - slack => return Ok(Some(point)),
                 _ => length *= 0.5,
             }
@@ -83,7 +112,7 @@ impl LastMove {
         let fall: Vec<f64> = self.score.iter().zip(&slope.score).map(|(old, new)| old - new).collect();
         let predicted = curvature.apply(moved);
         let (seen, assumed) = (dot(&fall, moved), dot(&predicted, moved));
-        let is_short = moved.iter().zip(&slope.scales).all(|(moved, scale)| moved.abs() < SECANT_REACH * scale);
+        let is_short = slope.size_of(moved) < SECANT_REACH;
         if is_short && seen > CREDIBLE_CURVATURE[0] * assumed && seen < CREDIBLE_CURVATURE[1] * assumed {
             for k in 0..moved.len() {
                 add_scaled(curvature.row_mut(k), fall[k] / seen, &fall);

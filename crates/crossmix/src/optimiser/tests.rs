@@ -1,11 +1,12 @@
 //! Each part alone, on functions whose maxima are known.
 
+use super::bounded::bounded_step;
 use super::restarts::other_starts;
-use super::step::{LastMove, Step};
+use super::step::LastMove;
 use super::stopping::Stopping;
 use super::*;
 use crate::Result;
-use crate::numeric::Matrix;
+use crate::numeric::{Matrix, Packing, Spectrum, dot};
 
 /// A sum of one function of each parameter. Each gives its value and its first two derivatives.
 struct Separable(Vec<fn(f64) -> [f64; 3]>, Cost);
@@ -45,7 +46,12 @@ impl Objective for Separable {
 
     fn slope(&self, point: &Place) -> Slope {
         let curvature = diagonal(&point.1.iter().map(|part| part[2].abs().max(1.0)).collect::<Vec<_>>());
-        Slope { score: point.1.iter().map(|part| part[1]).collect(), curvature, scales: vec![1.0; point.0.len()] }
+        Slope {
+            score: point.1.iter().map(|part| part[1]).collect(),
+            curvature,
+            scales: vec![1.0; point.0.len()],
+            cones: Vec::new(),
+        }
     }
 
     fn exact_curvature(&self, point: &Place) -> Result<Matrix> {
@@ -103,13 +109,17 @@ fn a_step_stops_at_a_bound_and_the_others_make_up_for_it() {
 #[test]
 fn a_step_is_halved_until_it_goes_uphill() {
     let function = Separable(vec![peaked], Cost::Negligible);
-    assert_eq!(step(8.0, 1.0).take(&function, &function.at(&[1.0]), 1.0).unwrap().unwrap().0, [3.0]);
-    assert!(step(8.0, 1.0).take(&function, &function.at(&[2.0]), 1.0).unwrap().is_none());
+    let from = |x: f64| {
+        let place = function.at(&[x]);
+        step(8.0, 1.0).take(&function, &place, &Room::new(&function, &[x], &function.slope(&place), None), 1.0).unwrap()
+    };
+    assert_eq!(from(1.0).unwrap().0, [3.0]);
+    assert!(from(2.0).is_none());
 }
 
 #[test]
 fn a_short_move_corrects_the_curvature_and_a_long_one_does_not() {
-    let slope = Slope { score: vec![0.0], curvature: diagonal(&[1.0]), scales: vec![1.0] };
+    let slope = Slope { score: vec![0.0], curvature: diagonal(&[1.0]), scales: vec![1.0], cones: Vec::new() };
     let corrected = |moved: f64| LastMove { moved: vec![moved], score: vec![3.0 * moved] }.corrected(&slope)[(0, 0)];
     assert!((corrected(1e-3) - 3.0).abs() < 1e-12 && corrected(0.5) == 1.0);
 }
@@ -148,4 +158,41 @@ fn restarts_find_the_higher_maximum_where_they_are_affordable() {
     let function = Separable(vec![peaked, two_tops], Cost::Affordable);
     assert_eq!(other_starts(&function, &function.at(&[2.0, 0.0])), [[1.0, 0.0], [2.0, 6.0], [2.0, 6.0]]);
     assert!(other_starts(&function, &function.at(&[2.0, 3.0])).is_empty(), "3 is well determined");
+}
+
+#[test]
+fn a_step_in_a_cone_meets_the_conditions_for_a_maximum() {
+    use rand::{RngExt, SeedableRng};
+    let mut singular = 0;
+    for seed in 0..200 {
+        let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut draw = |rows, columns| Matrix::from_fn(rows, columns, |_, _| random.random_range(-1.0..1.0));
+        let packing = Packing { size: 3, places: vec![0, 4, 5, 1, 6, 2] };
+        let (root, half, mut position) = (draw(1 + seed as usize % 3, 3), draw(9, 7), vec![0.2; 7]);
+        packing.set(&mut position, &root.cross(&root));
+        let cones = vec![Cone {
+            packing: packing.clone(),
+            frame: diagonal(&[2.0, 1.0, 0.5]),
+            inverse_frame: diagonal(&[0.5, 1.0, 2.0]),
+        }];
+        let slope = Slope {
+            score: draw(1, 7).scaled(3.0).values().to_vec(),
+            curvature: half.cross(&half),
+            scales: vec![1.0; 7],
+            cones,
+        };
+        let room = Room { position: &position, slope: &slope, lowest: vec![-0.2; 7], held: None };
+        let change = Step::propose(&room, &slope.curvature, true).unwrap().change;
+
+        let top: Vec<f64> = position.iter().zip(&change).map(|(a, b)| a + b).collect();
+        let fall: Vec<f64> = slope.curvature.apply(&change).iter().zip(&slope.score).map(|(a, b)| a - b).collect();
+        let [least, least_fall] = [packing.matrix(&top), packing.gradient(&fall)].map(|m| Spectrum::of(&m).values[0]);
+        assert!(
+            least > -1e-12 && least_fall > -1e-8 && top[3] >= 0.0 && fall[3] > -1e-8,
+            "{seed}: {least} {least_fall}"
+        );
+        assert!(dot(&top, &fall).abs() < 1e-8, "{seed}: {}", dot(&top, &fall));
+        singular += usize::from(least < 1e-12);
+    }
+    assert!((100..200).contains(&singular), "{singular}");
 }
