@@ -6,7 +6,7 @@ mod worker;
 
 use std::ffi::OsString;
 
-use crossmix::internal::{Settings, find_name, fit_or_limit, from_json, tidy};
+use crossmix::internal::{ModelSettings, Settings, find_name, fit_or_limit, from_json, tidy};
 use crossmix::{Formula, GaugeStudy, Simulation, StudyRequest, Topic};
 use data::{Data, Reducer, labels, microseconds, settle};
 use pyo3::prelude::*;
@@ -14,14 +14,15 @@ use pyo3::types::PyBytes;
 use results::{Answer, Fit, Model, answer, doubles};
 use worker::{OrRaise, run};
 
-fn parse(formulas: &[String]) -> PyResult<Vec<Formula>> {
-    formulas.iter().map(|text| Formula::parse(text).or_raise()).collect()
+fn parse(formulas: &[String], settings: &str) -> PyResult<Vec<Formula>> {
+    let settings = from_json::<ModelSettings>(settings).or_raise()?;
+    formulas.iter().map(|text| settings.formula(text).or_raise()).collect()
 }
 
 /// The columns that the formulas use, as JSON.
 #[pyfunction]
-fn uses(formulas: Vec<String>) -> PyResult<String> {
-    Ok(results::json(&Formula::uses(&parse(&formulas)?)))
+fn uses(formulas: Vec<String>, settings: &str) -> PyResult<String> {
+    Ok(results::json(&Formula::uses(&parse(&formulas, settings)?)))
 }
 
 /// The number of threads, checked as the engine's other settings are.
@@ -41,7 +42,8 @@ fn find_column(name: &str, names: Vec<String>) -> PyResult<usize> {
 #[pyo3(signature = (data, formula, settings, or_limit = false))]
 fn fit(py: Python, data: &Data, formula: &str, settings: &str, or_limit: bool) -> PyResult<Fit> {
     let fit = if or_limit { fit_or_limit } else { crossmix::fit };
-    let (formula, settings) = (Formula::parse(formula).or_raise()?, from_json::<Settings>(settings).or_raise()?);
+    let (formula, settings) =
+        (parse(&[formula.to_owned()], settings)?.remove(0), from_json::<Settings>(settings).or_raise()?);
     let fit = run(py, settings.threads, |bridge| {
         data.with(bridge, |source| fit(source, &formula, &settings.options(&bridge.watch)?))
     })?;
@@ -50,7 +52,7 @@ fn fit(py: Python, data: &Data, formula: &str, settings: &str, or_limit: bool) -
 
 #[pyfunction]
 fn compare(py: Python, data: &Data, formulas: Vec<String>, settings: &str) -> PyResult<Answer> {
-    let (formulas, settings) = (parse(&formulas)?, from_json::<Settings>(settings).or_raise()?);
+    let (formulas, settings) = (parse(&formulas, settings)?, from_json::<Settings>(settings).or_raise()?);
     run(py, settings.threads, |bridge| {
         data.with(bridge, |source| {
             Ok(answer(&crossmix::compare(source, &formulas, &settings.options(&bridge.watch)?)?))

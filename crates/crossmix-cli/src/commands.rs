@@ -4,12 +4,12 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use crossmix::internal::{fit_or_limit, write_file};
+use crossmix::internal::{PredictRequest, fit_or_limit, write_file};
 use crossmix::{
     Formula, GaugeStudy, Intervals, Method, Model, Options, PlanRequest, ReliabilityRequest, Result, Results,
 };
 use crossmix::{Source, StudyRequest, Topic, Watch, fail};
-use crossmix_io::internal::{Csv, open_columns, read_model};
+use crossmix_io::internal::{Csv, open_columns, read_columns, read_model};
 use serde::Serialize;
 
 use crate::arguments::{self, Command, Inference, Keeping, Reading, named};
@@ -138,10 +138,10 @@ fn fit(arguments: &arguments::Fit, watch: &Watch) -> Result<Output> {
         let effects = fit.model()?.effects()?;
         write_file(path, |out| {
             let mut csv = Csv(out);
-            csv.row(&["group", "level", "estimate", "std_dev"], &[])?;
-            effects
-                .iter()
-                .try_for_each(|effect| csv.row(&[&effect.group, &effect.level], &[effect.estimate, effect.std_dev]))
+            csv.row(&["group", "level", "estimate", "std_dev", "term"], &[])?;
+            effects.iter().try_for_each(|effect| {
+                csv.row_ending(&[&effect.group, &effect.level], &[effect.estimate, effect.std_dev], &[&effect.term])
+            })
         })?;
     }
     let timed = Timed {
@@ -158,8 +158,10 @@ fn failure(model: &Model) -> impl Iterator<Item = crossmix::Diagnostic> {
 
 fn predict(arguments: &arguments::Predict, watch: &Watch) -> Result<Output> {
     let model = read_model(&arguments.model)?.watched(watch);
-    let table = crossmix_io::read_new(&arguments.data, &model, &arguments.reading.options(watch))?;
-    let predicted = model.predict(&table, arguments.level.unwrap_or(model.results().level))?;
+    let level = arguments.level.or(Some(model.results().level));
+    let request = PredictRequest { level, weights: arguments.weights.clone(), ..PredictRequest::default() };
+    let table = read_columns(&arguments.data, &model.uses(&request)?, &arguments.reading.options(watch))?;
+    let predicted = model.predict_with(&table, &request)?;
     let mut notes: Vec<_> = failure(&model).chain(table.notes()).chain(predicted.diagnostics.clone()).collect();
     if let missing @ 1.. = predicted.fit.iter().filter(|fit| fit.is_nan()).count() {
         notes.push(crossmix::Diagnostic::new(

@@ -35,7 +35,8 @@ pub fn read(path: impl AsRef<Path>, formulas: &[Formula], options: &ReadOptions)
 
 /// Reads into memory the columns that the model needs in order to predict.
 pub fn read_new(path: impl AsRef<Path>, model: &Model, options: &ReadOptions) -> Result<Table<'static>> {
-    source::read_columns(path.as_ref(), &model.uses(&PredictRequest::default())?, options)
+    let request = PredictRequest { level: Some(model.results().level), ..PredictRequest::default() };
+    source::read_columns(path.as_ref(), &model.uses(&request)?, options)
 }
 
 /// Opens data to be read a batch at a time, once for each pass, so that memory does not grow with the rows.

@@ -35,6 +35,10 @@ impl Diagnostic {
                 | "non_normal"
                 | "refitted"
                 | "subset"
+                | "singular"
+                | "zero_weights"
+                | "unit_weight"
+                | "only_cullis"
                 | "wide"
                 | "missing_label"
                 | "no_intercept"
@@ -53,6 +57,11 @@ pub(crate) fn dropped_rows(dropped: u64, missing: &[(String, u64)]) -> Diagnosti
 
 pub(crate) fn subset(unselected: u64, rows: u64) -> Diagnostic {
     Diagnostic::new("subset", format!("the subset leaves out {unselected} of the {rows} rows"))
+}
+
+pub(crate) fn zero_weights(rows: u64) -> Diagnostic {
+    let rows = if rows == 1 { "1 row has".to_owned() } else { format!("{rows} rows have") };
+    Diagnostic::new("zero_weights", format!("{rows} a weight of zero, and no part in the fit"))
 }
 
 pub(crate) fn aliased(columns: &[String]) -> Diagnostic {
@@ -122,6 +131,58 @@ pub(crate) fn boundary(group: &str) -> Diagnostic {
     Diagnostic::new("boundary", message)
 }
 
+/// `constant` has the combinations of the effects that have no variance.
+pub(crate) fn singular(group: &str, effects: &[String], rank: usize, constant: &[String]) -> Diagnostic {
+    let what = match (effects, constant) {
+        ([only], _) => format!("the variance of `{only}` between the levels of `{group}` is estimated as zero"),
+        (_, []) => format!(
+            "the effects of `{group}` have rank 0 of {}: none of {} varies",
+            effects.len(),
+            quoted_list(effects)
+        ),
+        _ => format!(
+            "the effects of `{group}` have rank {rank} of {}: there is no variance between its levels in {}",
+            effects.len(),
+            constant.join(", nor in ")
+        ),
+    };
+    Diagnostic::new(
+        "singular",
+        format!("{what}. The fit is singular, and is still the maximum: the data show no more variation than this"),
+    )
+}
+
+/// `groups` has each residual group whose variance is zero, or `None` for the only one.
+pub(crate) fn no_residual(groups: Vec<Option<&str>>) -> Option<Diagnostic> {
+    let whose = groups.first()?.map_or(String::new(), |_| format!(" of {}", quoted_list(groups.iter().flatten())));
+    let message =
+        format!("the residual variance{whose} is estimated as zero: the random effects alone account for those rows");
+    Some(Diagnostic::new("boundary", message))
+}
+
+pub(crate) fn slopes_between(group: &str, slopes: &[String]) -> Diagnostic {
+    let message = format!(
+        "no level of `{group}` varies in {}, so that is no slope there, and only gives each condition its own variance. \
+         The likelihood, coefficients and predictions hold. The variances and correlations that have no interval, and the \
+         split of the effects of `{group}` among its columns, are one choice of many that fit equally well; take the slope out of that term",
+        quoted_list(slopes)
+    );
+    Diagnostic::new("slope_between_levels", message)
+}
+
+pub(crate) fn unit_weight() -> Diagnostic {
+    let message = "the fit has weights, and these intervals are for a new row of weight 1; give `weights` for others";
+    Diagnostic::new("unit_weight", message.to_owned())
+}
+
+pub(crate) fn unseen_residual_group(column: &str, rows: usize, example: &str) -> Diagnostic {
+    let message = format!(
+        "`{column}` has a level that the fit did not see, such as {}, in {rows} of the rows; their intervals use the mean residual variance",
+        quoted_list([example])
+    );
+    Diagnostic::new("unseen_levels", message)
+}
+
 pub(crate) fn few_levels(group: &str, levels: usize) -> Diagnostic {
     let message = format!(
         "`{group}` has only {levels} levels, too few for any interval for its variance to be relied on unless its effects are close to normal"
@@ -129,8 +190,7 @@ pub(crate) fn few_levels(group: &str, levels: usize) -> Diagnostic {
     Diagnostic::new("few_levels", message)
 }
 
-pub(crate) fn non_normal(group: &str, skewness: f64, kurtosis: f64, allowed_for: bool) -> Diagnostic {
-    let subject = if group == "Residual" { "the residuals".to_owned() } else { format!("the effects of `{group}`") };
+pub(crate) fn non_normal(subject: &str, [skewness, kurtosis]: [f64; 2], allowed_for: bool) -> Diagnostic {
     let advice = if allowed_for {
         "the variance intervals allow for this"
     } else {

@@ -37,7 +37,7 @@ pub fn fit_or_limit(source: &dyn Source, formula: &Formula, options: &Options) -
     let usual = fit(source, formula, options);
     let may_be_exact =
         usual.as_ref().map_or_else(|error| error.kind() == ErrorKind::Model, |fit| !fit.results.converged);
-    if !may_be_exact || !source.rereadable() {
+    if !may_be_exact || !formula.is_plain() || !source.rereadable() {
         return usual;
     }
     match fit_with_noise(source, formula, options, TOKEN_NOISE) {
@@ -52,6 +52,7 @@ fn fit_with_noise(source: &dyn Source, formula: &Formula, options: &Options, tok
     if formula.random.is_empty() {
         fail!(Formula, "the formula has no random term; add one such as (1|group)");
     }
+    check_theory(options.intervals, formula)?;
     let passes = Passes { source, watch: &options.watch };
     if matches!(options.intervals, Intervals::Adjusted | Intervals::Asymptotic) {
         passes.require_second(&format!("{} intervals need", options.intervals), ", or ask for normal intervals")?;
@@ -64,6 +65,16 @@ fn fit_with_noise(source: &dyn Source, formula: &Formula, options: &Options, tok
     let results = Arc::new(tabulate(&solution, &shapes, options)?);
     let inference_time = solution.maximised.elapsed();
     Ok(Fit { solution: Arc::new(solution), shapes, options: options.clone(), results, inference_time })
+}
+
+fn check_theory(intervals: Intervals, formula: &Formula) -> Result<()> {
+    if intervals == Intervals::Asymptotic && !formula.is_plain() {
+        fail!(
+            Model,
+            "asymptotic intervals are the paper's, whose model has no random slopes, weights or residual groups; use adjusted intervals"
+        );
+    }
+    Ok(())
 }
 
 fn check_intervals(intervals: Intervals, layout: Option<&Layout>) -> Result<()> {
@@ -86,6 +97,7 @@ impl Fit {
     /// The same estimates with other intervals.
     pub fn with_intervals(&self, intervals: Intervals, level: f64) -> Result<Self> {
         check_level(level)?;
+        check_theory(intervals, &self.solution.problem.formula)?;
         check_intervals(intervals, self.solution.problem.layout.as_ref())?;
         let options = Options { intervals, level, ..self.options.clone() };
         Ok(Self { results: Arc::new(tabulate(&self.solution, &self.shapes, &options)?), options, ..self.clone() })
@@ -93,8 +105,10 @@ impl Fit {
 
     /// The model, with its predicted effects.
     pub fn model(&self) -> Result<Model> {
-        let mean_squares = inference::mean_squares(&self.solution, &self.shapes, self.options.intervals);
-        Model::new(&self.solution, self.results().clone(), mean_squares, &self.options.watch)
+        let has_slopes = self.solution.problem.groups.units.has_slopes();
+        let mean_squares =
+            (!has_slopes).then(|| inference::mean_squares(&self.solution, &self.shapes, self.options.intervals));
+        Model::new(&self.solution, self.results().clone(), mean_squares.unwrap_or_default(), &self.options.watch)
     }
 
     /// The influence of each level of `by`: a grouping column, or several joined by colons.

@@ -60,7 +60,7 @@ pub use questions::{
     Gauge, GaugeSource, GaugeStudy, Plan, PlanRequest, Reliability, ReliabilityCoefficient, ReliabilityRequest, gauge,
 };
 pub use report::Topic;
-pub use results::{Coefficient, Covariance, Results, Test, Variance};
+pub use results::{Coefficient, Correlation, Covariance, Results, Test, Variance};
 pub use simulation::{Coverage, Law, Simulation, Study, StudyRequest, study};
 pub use source::Source;
 pub use table::Table;

@@ -10,6 +10,10 @@ pub const FORMULA_DEPTH: usize = 50;
 pub const MODEL_COLUMNS: usize = 2_000;
 /// Random terms.
 pub const RANDOM_TERMS: usize = 64;
+/// Different columns before the bars.
+pub const SLOPE_COLUMNS: usize = 200;
+/// Variances and covariances, those of residual groups included.
+pub const COVARIANCE_PARAMETERS: usize = 1_000;
 /// The degree of `poly()`.
 pub const POLYNOMIAL_DEGREE: usize = 20;
 /// The columns of `ns()`.

@@ -16,6 +16,10 @@ pub struct Results {
     pub contrasts: Contrasts,
     /// The condition that the rows had to meet.
     pub subset: Option<String>,
+    /// The column of prior weights.
+    pub weights: Option<String>,
+    /// The column each of whose levels has a residual variance.
+    pub residual_by: Option<String>,
     /// The criterion.
     pub method: Method,
     /// The kind of intervals.
@@ -42,14 +46,22 @@ pub struct Results {
     pub bic: f64,
     /// Whether the optimiser reached a maximum. A variance at zero counts as one.
     pub converged: bool,
+    /// Whether the maximum is on the boundary: a variance is zero, or some combination of a term's effects has none.
+    #[serde(default)]
+    pub singular: bool,
     /// The optimiser's steps.
     pub iterations: usize,
+    /// The factorisations of the criterion, restarts included; `None` in a model file of version 1.
+    pub evaluations: Option<usize>,
     /// The coefficients.
     pub fixed: Vec<Coefficient>,
     /// The model columns that were dropped as combinations of earlier ones.
     pub aliased: Vec<String>,
     /// The variances, in the formula's order and ending with `Residual`.
     pub random: Vec<Variance>,
+    /// The correlations between the effects of one level.
+    #[serde(default)]
+    pub correlations: Vec<Correlation>,
     /// A type III test for each fixed term.
     pub tests: Vec<Test>,
     /// The joint covariance of the coefficients and variances.
@@ -88,7 +100,7 @@ pub struct Coefficient {
 pub struct Variance {
     /// The random term, or `Residual`.
     pub group: String,
-    /// What varies between the levels: `(Intercept)`; `None` for the residual.
+    /// What varies between the levels: `(Intercept)` or a slope. For the residual, its group's level, or `None`.
     pub term: Option<String>,
     /// The estimate.
     pub variance: f64,
@@ -106,6 +118,24 @@ pub struct Variance {
     pub skewness: Option<f64>,
     /// Their excess kurtosis.
     pub excess_kurtosis: Option<f64>,
+}
+
+/// The correlation between two effects of a random term.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Correlation {
+    /// The random term.
+    pub group: String,
+    /// The two effects.
+    pub terms: [String; 2],
+    /// The estimate; `None` if either variance is zero.
+    pub estimate: Option<f64>,
+    /// The interval's lower end.
+    pub lower: Option<f64>,
+    /// The interval's upper end.
+    pub upper: Option<f64>,
+    /// The covariance of the two effects.
+    pub covariance: f64,
 }
 
 /// A type III F test.
@@ -128,7 +158,8 @@ pub struct Test {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Covariance {
-    /// The coefficients' names, then `var(group)` for each variance.
+    /// The coefficients' names, then one for each entry of `random` and of `correlations`: `var(group)` for an
+    /// intercept, `var(x|group)` for a slope, `var(Residual|level)`, and `cov((Intercept),x|group)`.
     pub parameters: Vec<String>,
     /// The matrix, row by row.
     pub matrix: Vec<Vec<Option<f64>>>,
@@ -140,7 +171,7 @@ impl Results {
         self.fixed.iter().find(|coefficient| coefficient.term == term)
     }
 
-    /// The variance of this random term, or of `Residual`.
+    /// The variance of this random term, or of `Residual`. If it has several, the first.
     pub fn variance(&self, group: &str) -> Option<&Variance> {
         self.random.iter().find(|variance| variance.group == group)
     }

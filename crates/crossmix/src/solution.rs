@@ -4,15 +4,19 @@ use std::borrow::Cow;
 use std::time::Instant;
 
 use crate::components::{Owner, Variances};
+use crate::design::INTERCEPT;
 use crate::engine::{self, Information, LevelScores, Likelihood, Point, Products, expected_information};
-use crate::optimiser::{Optimum, maximise};
-use crate::problem::Problem;
+use crate::numeric::{Matrix, OrderedCholesky, Packing, Spectrum};
+use crate::optimiser::{NO_SHARE, Optimum, maximise};
+use crate::problem::{Groups, Problem};
 use crate::{Diagnostic, Method, Result, Watch, diagnostics, fail};
 
 /// A term keeps less than this share of its trace under REML only if the fixed terms span its levels, up to rounding.
 const ABSORBED_TERM: f64 = 1e-7;
 /// A working residual variance below this is the square of rounding.
 const NO_RESIDUAL: f64 = 1e-24;
+/// A search that fails with one below this was running towards zero when it lost its digits.
+const LOST_RESIDUAL: f64 = 1e-11;
 /// In an exact fit, a variance below this multiple of the token noise is that noise, or rounding.
 const NOT_NOISE: f64 = 10.0;
 /// In any other, one below this share of the residual's is the rounding of two mean squares that are equal.
@@ -29,6 +33,22 @@ pub(crate) enum Curvature {
     Estimated,
 }
 
+/// The directions in which a block's effects vary, and those in which they do not.
+pub(crate) struct Axes {
+    /// Directions of the working effects, as rows, from the least varying up.
+    pub directions: Matrix,
+    /// For each, the combination of the working effects that measures it alone.
+    pub measures: Matrix,
+    /// The variance of that combination, which is exactly zero on the boundary.
+    pub variances: Vec<f64>,
+}
+
+impl Axes {
+    pub fn rank(&self) -> usize {
+        self.variances.iter().filter(|&&variance| variance > 0.0).count()
+    }
+}
+
 pub(crate) struct Solution {
     pub problem: Problem,
     pub method: Method,
@@ -37,38 +57,66 @@ pub(crate) struct Solution {
     pub information: Information,
     pub converged: bool,
     pub iterations: usize,
+    pub evaluations: usize,
     /// When the optimiser stopped.
     pub maximised: Instant,
 }
 
-fn check_not_absorbed(problem: &Problem, point: &Point) -> Result<()> {
-    for (term, partition) in problem.groups.terms.iter().enumerate() {
-        let (k, name) = (point.variances.index_of(Owner::Term(term)), &partition.name);
-        if point.reml_traces[k] < ABSORBED_TERM * point.ml_traces[k] {
-            fail!(
+fn check_not_absorbed(groups: &Groups, point: &Point) -> Result<()> {
+    for packing in groups.pattern.sets() {
+        let (before, after) = (packing.gradient(&point.ml_traces), packing.gradient(&point.reml_traces));
+        let [before, after] = [before, after].map(|traces| OrderedCholesky::new(&traces, 0.0));
+        let is_left = |&a: &usize| {
+            after.kept.get(a) == Some(&a)
+                && before.kept.get(a) == Some(&a)
+                && after.lower[(a, a)].powi(2) >= ABSORBED_TERM * before.lower[(a, a)].powi(2)
+        };
+        let Some((.., k)) = packing.entries().find(|(a, b, _)| a == b && !is_left(a)) else { continue };
+        match groups.names_of(groups.pattern.owners[k]) {
+            (_, None) => {}
+            (_, Some(level)) if point.variances.is_residual(k) => fail!(
+                Model,
+                "the fixed terms fit the rows of the residual group `{level}` exactly, so its variance cannot be estimated; leave those rows out"
+            ),
+            (name, Some(column)) if column == INTERCEPT => fail!(
                 Model,
                 "the fixed terms already give each level of `{name}` its own mean, so its variance cannot be estimated; make `{name}` either fixed or random"
-            );
+            ),
+            (name, Some(column)) => fail!(
+                Model,
+                "the fixed terms already give each level of `{name}` its own slope for `{column}`, so its variance cannot be estimated; make it either fixed or random"
+            ),
         }
     }
     Ok(())
+}
+
+fn check_noise(problem: &Problem, optimum: &Optimum<Point>) -> Result<()> {
+    let (variances, response) = (&optimum.point.variances, &problem.design.response_label);
+    let least = if optimum.converged || problem.groups.is_plain() { NO_RESIDUAL } else { LOST_RESIDUAL };
+    let Some(group) = variances.residuals().iter().position(|&variance| variance < least) else { return Ok(()) };
+    match problem.groups.names_of(Owner::Residual(group)).1 {
+        None => fail!(
+            Model,
+            "the terms fit `{response}` exactly, so the residual variance is zero and the likelihood has no maximum"
+        ),
+        Some(level) => fail!(
+            Model,
+            "the terms fit `{response}` exactly in the residual group `{level}`, so its variance is zero and the likelihood \
+             has no maximum; leave those rows out, or join them to another group"
+        ),
+    }
 }
 
 impl Solution {
     pub fn new(problem: Problem, method: Method, curvature: Curvature, watch: &Watch) -> Result<Self> {
         watch.report("fitting", 0.0)?;
         let engine = engine::choose(&problem, watch)?;
-        let likelihood = Likelihood { engine: &*engine, criterion: method.into() };
+        let likelihood = Likelihood { engine: &*engine, criterion: method.into(), flat: &problem.flat };
         let first = likelihood.first()?;
-        check_not_absorbed(&problem, &first)?;
+        check_not_absorbed(&problem.groups, &first)?;
         let (mut optimum, maximised) = (maximise(&likelihood, first)?, Instant::now());
-        if *optimum.point.variances.residual() < NO_RESIDUAL {
-            fail!(
-                Model,
-                "the terms fit `{}` exactly, so the residual variance is zero and the likelihood has no maximum",
-                problem.design.response_label
-            );
-        }
+        check_noise(&problem, &optimum)?;
         let information = match curvature {
             Curvature::Exact => {
                 watch.report("intervals", 0.0).and_then(|()| expected_information(&*engine, &optimum.point))?
@@ -76,9 +124,13 @@ impl Solution {
             Curvature::Estimated => optimum.point.estimated_information(engine.levels()),
         };
         likelihood.finish(&mut optimum, None, &information);
+        let information =
+            Information { ml: likelihood.steadied(information.ml), reml: likelihood.steadied(information.reml) };
+        optimum.point.average = likelihood.steadied(std::mem::take(&mut optimum.point.average));
+        let evaluations = engine.evaluations();
         drop(engine);
         let Optimum { point, converged, iterations } = optimum;
-        Ok(Self { problem, method, point, information, converged, iterations, maximised })
+        Ok(Self { problem, method, point, information, converged, iterations, evaluations, maximised })
     }
 
     /// The square of the response's scale: a working variance times this is the user's.
@@ -90,15 +142,78 @@ impl Solution {
     pub fn is_exact(&self) -> bool {
         let variances = &self.point.variances;
         // At the maximum, σ⁴ tr P is the residual sum of squares.
-        let squares =
-            variances.residual().powi(2) * self.point.traces(self.method)[variances.index_of(Owner::Residual)];
+        let squares = variances.residual().powi(2) * self.point.traces(self.method)[variances.residual_place()];
         squares < SAME_NOISE * self.problem.token_noise * self.problem.groups.observations
     }
 
-    /// In the user's units.
+    /// Of a block, or of a residual group.
+    pub fn axes(&self, packing: &Packing) -> Axes {
+        let (variances, k) = (&self.point.variances, packing.places[0]);
+        let information = self.information.of(self.method);
+        if packing.size > 1 {
+            let cone = self.point.cone(packing, self.method, information);
+            let Spectrum { values, vectors } = Spectrum::of(&cone.in_frame(variances));
+            let variances = values.iter().map(|&share| if share > NO_SHARE { share } else { 0.0 }).collect();
+            return Axes {
+                directions: vectors.times(&cone.frame.transposed()),
+                measures: vectors.times(&cone.inverse_frame),
+                variances,
+            };
+        }
+        let is_zero = match variances.is_residual(k) && !variances.pattern.is_plain() {
+            true => self.point.is_vanishing(k, self.method, information),
+            false => variances[k] <= variances.largest_residual() * if self.is_exact() { NOT_NOISE } else { ROUNDED },
+        };
+        let variances = vec![if is_zero { 0.0 } else { variances[k] }];
+        Axes { directions: Matrix::identity(1), measures: Matrix::identity(1), variances }
+    }
+
+    /// Of the terms' working columns, in the response's units, and with what is only rounding set to zero.
     pub fn variances(&self) -> Variances {
-        let least = self.point.variances.residual() * if self.is_exact() { NOT_NOISE } else { ROUNDED };
-        self.point.variances.map(|_, &variance| if variance > least { variance * self.unit() } else { 0.0 })
+        let mut variances = self.point.variances.map(|_, variance| variance * self.unit());
+        for packing in variances.pattern.sets().iter().filter(|packing| self.axes(packing).rank() == 0) {
+            packing.places.iter().for_each(|&k| variances[k] = 0.0);
+        }
+        variances
+    }
+
+    /// The matrix that turns parameters of the working columns and weights into those of the user's.
+    pub fn to_users(&self) -> Matrix {
+        let groups = &*self.problem.groups;
+        let mut map = Matrix::identity(groups.pattern.len()).scaled(groups.units.mean_weight);
+        for block in &groups.pattern.blocks {
+            let own: Vec<usize> = block.columns.clone().collect();
+            block.packing.set_congruence(&mut map, &groups.units.bases[block.term].to_users.select(&own));
+        }
+        map
+    }
+
+    /// Whether the data determine one of the user's parameters, and for a covariance its two variances too.
+    pub fn is_estimable(&self, k: usize) -> bool {
+        let mut needed = self.point.variances.pattern.variances_of(k).into_iter().chain([k]);
+        self.problem.flat.rows() == 0 || needed.all(|j| self.problem.is_estimable(self.to_users().row(j)))
+    }
+
+    /// The user's variances and covariances.
+    pub fn reported(&self) -> Variances {
+        let variances = self.variances();
+        let values = self.to_users().apply(&variances);
+        variances.map(|k, _| if variances.pattern.covariances().contains(&k) { values[k] } else { values[k].max(0.0) })
+    }
+
+    /// For each cell, its effects' total slope on each slope column, in working units.
+    pub fn cell_slopes(&self, products: &Products) -> Matrix {
+        let groups = &*self.problem.groups;
+        let mut slopes = Matrix::zeros(groups.cells.len(), groups.units.centres.len());
+        for k in (0..groups.terms.len()).filter(|&k| !groups.is_intercept(k)) {
+            let to_slopes = groups.units.bases[k].loadings.times(&self.point.variances.of_term(k));
+            let scores = products.of(k).apply(&self.point.residual);
+            let of_levels: Vec<Vec<f64>> = scores.chunks(to_slopes.columns()).map(|own| to_slopes.apply(own)).collect();
+            for (cell, &level) in groups.terms[k].level_of.iter().enumerate() {
+                crate::numeric::add_scaled(slopes.row_mut(cell), 1.0, &of_levels[level as usize][1..]);
+            }
+        }
+        slopes
     }
 
     pub fn coefficients(&self) -> Vec<f64> {
@@ -110,8 +225,7 @@ impl Solution {
     }
 
     pub fn parameter_names(&self) -> Vec<String> {
-        let names = self.problem.groups.variance_names();
-        let variances = names.iter().map(|name| format!("var({name})"));
+        let variances = (0..self.point.variances.len()).map(|k| self.problem.groups.parameter_name(k));
         self.problem.coefficient_names().into_iter().map(str::to_owned).chain(variances).collect()
     }
 

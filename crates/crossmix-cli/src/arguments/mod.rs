@@ -81,7 +81,7 @@ pub struct Keeping {
 pub struct Fit {
     /// A text, Parquet or workbook file, a folder of them, or - for standard input
     pub data: PathBuf,
-    /// In lme4's syntax, such as 'y ~ x + (1|a) + (1|b) + (1|a:b)'
+    /// In lme4's syntax, such as 'y ~ x + (x|a) + (1|b) + (1|a:b)'
     pub formula: String,
     #[command(flatten)]
     pub modelling: Modelling,
@@ -116,6 +116,9 @@ pub struct Predict {
     /// The level of the prediction intervals [default: the fit's]
     #[arg(long, value_parser = level)]
     pub level: Option<f64>,
+    /// The column with each new row's weight, for its interval [default: a weight of 1]
+    #[arg(long, value_name = "COLUMN")]
+    pub weights: Option<String>,
     #[command(flatten)]
     pub reading: Reading,
 }

@@ -6,6 +6,12 @@ use crossmix::{Contrasts, Formula, Result};
 
 #[derive(Args)]
 pub struct Modelling {
+    /// Divide each row's residual variance by this column; a weight of zero drops the row
+    #[arg(long, value_name = "COLUMN")]
+    weights: Option<String>,
+    /// Give each level of this column a residual variance of its own
+    #[arg(long, value_name = "COLUMN")]
+    residual_by: Option<String>,
     /// How factors become columns: treatment, sum or helmert
     #[arg(long, default_value = "treatment", value_name = "KIND")]
     contrasts: Contrasts,
@@ -16,7 +22,12 @@ pub struct Modelling {
 
 impl Modelling {
     pub fn formula(&self, text: &str) -> Result<Formula> {
-        let settings = ModelSettings { contrasts: Some(self.contrasts.to_string()), subset: self.subset.clone() };
+        let settings = ModelSettings {
+            weights: self.weights.clone(),
+            residual_by: self.residual_by.clone(),
+            contrasts: Some(self.contrasts.to_string()),
+            subset: self.subset.clone(),
+        };
         settings.formula(text)
     }
 }

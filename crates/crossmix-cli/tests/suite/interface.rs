@@ -29,7 +29,7 @@ fn flags_json_fields_and_csv_columns_are_as_released() {
         &[
             "fit",
             "examples/reading.csv",
-            "log(ms) ~ clause + (1|subject) + (1|item)",
+            "log(ms) ~ clause + (clause|subject) + (1|item)",
             "--timings",
             "--effects",
             &effects,

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::rows::{Block, Rows};
-use super::{Coded, Design, Factor, Part, combinations};
+use super::{Coded, Design, Factor, FixedTerm, Part, combinations};
 use crate::names::{clip, quoted_list};
 use crate::table::{MISSING, match_levels};
 use crate::{Result, fail};
@@ -20,7 +20,7 @@ type Columns<'b> = Vec<Cow<'b, [f64]>>;
 impl<'d> Encoder<'d> {
     pub fn new(design: &'d Design, rows: &Rows) -> Self {
         let recode = |variable: &Coded| match variable {
-            Coded::Factor(Factor { column, levels, condition: None, .. }) => {
+            Coded::Factor(Factor { column, levels, condition: None, .. }) if rows.has_labels(column) => {
                 match_levels(&rows.labels(column).dictionary, levels)
             }
             _ => Vec::new(),
@@ -30,8 +30,12 @@ impl<'d> Encoder<'d> {
 
     /// The columns of the fixed terms.
     pub fn fixed<'b>(&self, block: &'b Block) -> Result<Columns<'b>> {
+        self.of_terms(&self.design.terms, block)
+    }
+
+    pub fn of_terms<'b>(&self, terms: &[FixedTerm], block: &'b Block) -> Result<Columns<'b>> {
         let mut columns = Vec::new();
-        for term in &self.design.terms {
+        for term in terms {
             let parts = term.parts.iter().map(|&part| self.part(part, block)).collect::<Result<Vec<_>>>()?;
             columns.extend(combinations(parts, |a, b| a.iter().zip(b.iter()).map(|(a, b)| a * b).collect()));
         }
@@ -46,11 +50,12 @@ impl<'d> Encoder<'d> {
         Ok(())
     }
 
-    /// The summarised columns: those of the fixed terms, then the response less the offsets.
+    /// The summarised columns: those of the fixed terms, those of the slopes, and the response less the offsets.
     pub fn all<'b>(&self, block: &'b Block) -> Result<Columns<'b>> {
         let mut response = block.evaluate(&self.design.response_label, &self.design.response)?;
         self.add_offsets(block, -1.0, &mut response)?;
         let mut columns = self.fixed(block)?;
+        columns.extend(self.of_terms(&self.design.slopes, block)?);
         columns.push(response);
         Ok(columns)
     }

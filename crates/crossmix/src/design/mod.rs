@@ -5,14 +5,18 @@ mod hypotheses;
 mod rows;
 mod selection;
 
+use std::ops::Range;
+
 pub(crate) use encoder::Encoder;
 pub(crate) use rows::{BLOCK, Block, Rows};
 pub(crate) use selection::{LeftOut, Selection};
 use serde::{Deserialize, Serialize};
 
 use crate::formula::{ContrastMatrix, Expression};
-use crate::table::{ColumnUse, Dictionary, add_use};
+use crate::table::{ColumnUse, Dictionary, merged};
 use crate::{Result, fail, limits};
+
+pub(crate) const INTERCEPT: &str = "(Intercept)";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Design {
@@ -22,11 +26,22 @@ pub(crate) struct Design {
     pub intercept: bool,
     pub variables: Vec<Coded>,
     pub terms: Vec<FixedTerm>,
-    /// The grouping columns.
+    /// The terms before the bars, each once.
+    pub slopes: Vec<FixedTerm>,
+    /// The columns that make the cells: those of the random terms, then any other by which the residuals differ.
     pub groups: Vec<String>,
-    /// Each random term's grouping columns.
-    pub random: Vec<Vec<usize>>,
+    pub random: Vec<RandomTerm>,
+    /// A place in `groups`.
+    pub residual_by: Option<usize>,
+    pub weights: Option<String>,
     pub subset: Option<Expression>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct RandomTerm {
+    pub groups: Vec<usize>,
+    /// The term's columns, in sets whose effects are correlated. 0 is the constant, and the slopes' columns follow.
+    pub blocks: Vec<Vec<usize>>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,7 +71,7 @@ pub(crate) struct FixedTerm {
 }
 
 /// A variable in a term.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Part {
     pub variable: usize,
     /// Whether a factor is coded by contrasts, and not by one column a level.
@@ -106,19 +121,51 @@ impl Design {
         term.parts.iter().fold(1, |width, &part| width.saturating_mul(self.part_width(part)))
     }
 
-    /// The number of summarised columns: those of the fixed terms, then the response.
+    pub fn width_of(&self, terms: &[FixedTerm]) -> usize {
+        terms.iter().fold(0, |width, term| width.saturating_add(self.term_width(term)))
+    }
+
+    /// The number of summarised columns: those of the fixed terms, those of the slopes, and the response.
     pub fn width(&self) -> usize {
-        self.terms.iter().fold(1, |width, term| width.saturating_add(self.term_width(term)))
+        self.width_of(&self.terms).saturating_add(self.width_of(&self.slopes)).saturating_add(1)
+    }
+
+    /// Adds a term to the slopes if it is new, and gives its columns as [`RandomTerm`] counts them.
+    pub fn add_slope(&mut self, term: FixedTerm) -> Result<Range<usize>> {
+        let place = self.slopes.iter().position(|known| known.parts == term.parts).unwrap_or_else(|| {
+            self.slopes.push(term);
+            self.slopes.len() - 1
+        });
+        self.check_width()?;
+        Ok(1 + self.width_of(&self.slopes[..place])..1 + self.width_of(&self.slopes[..=place]))
+    }
+
+    /// The names of the columns that random terms can have.
+    pub fn effect_names(&self) -> Vec<String> {
+        [INTERCEPT.to_owned()].into_iter().chain(self.slopes.iter().flat_map(|term| self.column_names(term))).collect()
     }
 
     pub fn check_width(&self) -> Result<()> {
+        let widest = self.slopes.iter().max_by_key(|term| self.term_width(term));
+        if let Some(term) = widest.filter(|_| self.width_of(&self.slopes) > limits::SLOPE_COLUMNS) {
+            fail!(
+                Limit,
+                "the random slopes have {} columns, {} of them from `{label}`, and the limit is {}; give a factor with \
+                 so many levels a term such as (1|group:{label})",
+                self.width_of(&self.slopes),
+                self.term_width(term),
+                limits::SLOPE_COLUMNS,
+                label = term.label
+            );
+        }
+        let width = self.width_of(&self.terms).saturating_add(1);
         let widest = self.terms.iter().max_by_key(|term| self.term_width(term));
-        if let Some(term) = widest.filter(|_| self.width() > limits::MODEL_COLUMNS) {
+        if let Some(term) = widest.filter(|_| width > limits::MODEL_COLUMNS) {
             fail!(
                 Limit,
                 "the fixed part has {} model columns, {} of them from `{}`, and the limit is {}; \
                  make a factor with so many levels a random term, as in (1|group)",
-                self.width(),
+                width,
                 self.term_width(term),
                 term.label,
                 limits::MODEL_COLUMNS
@@ -142,26 +189,45 @@ impl Design {
 
     /// Whether a constant is among the model columns, or is the sum of some of them.
     pub fn has_constant(&self) -> bool {
-        let is_full_factor =
-            |part: &Part| !part.contrasted && matches!(self.variables[part.variable], Coded::Factor(_));
-        self.intercept || self.terms.iter().any(|term| term.parts.iter().all(is_full_factor))
+        self.intercept || self.terms.iter().any(|term| self.sums_to_constant(term))
+    }
+
+    pub fn sums_to_constant(&self, term: &FixedTerm) -> bool {
+        term.parts.iter().all(|part| !part.contrasted && matches!(self.variables[part.variable], Coded::Factor(_)))
+    }
+
+    /// The slopes that a random term has columns of.
+    pub fn slopes_of(&self, term: usize) -> Vec<&FixedTerm> {
+        let slopes = self.slope_of_each_column();
+        self.random[term].blocks.iter().flatten().filter_map(|column| Some(slopes[column.checked_sub(1)?])).collect()
+    }
+
+    /// The term behind each of [`Self::effect_names`] but the constant.
+    pub fn slope_of_each_column(&self) -> Vec<&FixedTerm> {
+        self.slopes.iter().flat_map(|term| std::iter::repeat_n(term, self.term_width(term))).collect()
     }
 
     /// The rows that were fitted, among those that are complete in these columns.
     pub fn selection(&self, uses: Vec<ColumnUse>) -> Selection {
-        Selection::complete_in(uses).meeting(self.subset.clone())
+        Selection::complete_in(uses).weighted_by(self.weights.clone()).meeting(self.subset.clone())
     }
 
-    /// The columns that the fixed terms and offsets read.
-    pub fn fixed_uses(&self) -> Vec<ColumnUse> {
-        let mut all = Vec::new();
-        let of_variable = |variable: &Coded| match variable {
-            Coded::Numbers(columns) => columns.iter().flat_map(|(_, e)| e.uses()).collect(),
-            Coded::Factor(Factor { condition: Some(of), .. }) | Coded::Decomposed(_, of) => of.uses(),
-            Coded::Factor(factor) => vec![ColumnUse::of_labels(&factor.column)],
-        };
+    /// The columns that these terms and the offsets read.
+    pub fn uses_of<'t>(&self, terms: impl IntoIterator<Item = &'t FixedTerm>) -> Vec<ColumnUse> {
+        let mut variables: Vec<usize> =
+            terms.into_iter().flat_map(|term| &term.parts).map(|part| part.variable).collect();
+        variables.sort_unstable();
         let offsets = self.offsets.iter().flat_map(Expression::uses);
-        self.variables.iter().flat_map(of_variable).chain(offsets).for_each(|new| add_use(&mut all, new));
-        all
+        merged(variables.into_iter().flat_map(|v| self.variables[v].uses()).chain(offsets))
+    }
+}
+
+impl Coded {
+    pub fn uses(&self) -> Vec<ColumnUse> {
+        match self {
+            Self::Numbers(columns) => merged(columns.iter().flat_map(|(_, e)| e.uses())),
+            Self::Factor(Factor { condition: Some(of), .. }) | Self::Decomposed(_, of) => of.uses(),
+            Self::Factor(factor) => vec![ColumnUse::of_labels(&factor.column)],
+        }
     }
 }

@@ -13,6 +13,8 @@ use crate::{Result, fail};
 pub(crate) const BLOCK: usize = 1024;
 /// Squares of values up to this, summed over any number of rows, stay finite.
 const LARGEST_VALUE: f64 = 1e140;
+/// Weights whose sums, and whose products with squares, stay in range.
+const USABLE_WEIGHTS: Range<f64> = 1e-100..1e100;
 
 pub(crate) struct Rows<'t> {
     table: &'t Table<'t>,
@@ -70,6 +72,10 @@ impl<'t> Rows<'t> {
         self.inputs[self.position(name)].labels.as_ref().expect("a design lists every column it reads as labels")
     }
 
+    pub fn has_labels(&self, name: &str) -> bool {
+        self.inputs.iter().any(|input| input.name == name && input.labels.is_some())
+    }
+
     pub fn dictionary_sizes(&self, names: &[String]) -> Vec<u32> {
         names.iter().map(|name| self.labels(name).dictionary.len() as u32).collect()
     }
@@ -110,7 +116,11 @@ impl<'t> Rows<'t> {
         let mut left_out = LeftOut { missing: vec![0; self.selection.required], ..LeftOut::default() };
         for start in range.clone().step_by(BLOCK) {
             let rows = start..(start + BLOCK).min(range.end);
-            let block = self.block(&rows, self.select(&rows, &mut left_out));
+            let mut block = self.block(&rows, self.select(&rows, &mut left_out));
+            if let Some(kept) = block.rows_with_weight()? {
+                left_out.weightless += (block.length - kept.len()) as u64;
+                block = self.block(&rows, Some(kept));
+            }
             if block.length > 0 {
                 visit(&block)?;
             }
@@ -162,6 +172,26 @@ impl Block<'_> {
 
     pub fn codes(&self, name: &str) -> &[u32] {
         &self.codes[self.source.position(name)]
+    }
+
+    pub fn weights(&self) -> Option<&[f64]> {
+        self.source.selection.weights.as_deref().map(|name| self.numbers(name))
+    }
+
+    /// `None` if that is all of them.
+    fn rows_with_weight(&self) -> Result<Option<Vec<usize>>> {
+        let Some((name, weights)) = self.source.selection.weights.as_ref().zip(self.weights()) else { return Ok(None) };
+        if let Some(i) = weights.iter().position(|weight| *weight != 0.0 && !USABLE_WEIGHTS.contains(weight)) {
+            let remedy = if weights[i] < 0.0 {
+                "a weight cannot be negative, and zero drops the row"
+            } else {
+                "correct it, or rescale the weights"
+            };
+            fail!(Data, "{} has the weight {:?} in `{name}`; {remedy}", self.place(i), weights[i]);
+        }
+        Ok(weights
+            .contains(&0.0)
+            .then(|| (0..self.length).filter(|&i| weights[i] > 0.0).map(|i| self.row(i)).collect()))
     }
 
     /// The expression's values, all of which are finite and small enough to square.

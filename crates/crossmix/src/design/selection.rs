@@ -11,12 +11,20 @@ pub(crate) struct Selection {
     pub uses: Vec<ColumnUse>,
     pub required: usize,
     pub subset: Option<Expression>,
+    /// A column whose zeros drop their rows.
+    pub weights: Option<String>,
 }
 
 impl Selection {
     /// The rows that are complete in these columns.
     pub fn complete_in(uses: Vec<ColumnUse>) -> Self {
-        Self { required: uses.len(), uses, subset: None }
+        Self { required: uses.len(), uses, subset: None, weights: None }
+    }
+
+    /// Of those rows, the ones with a weight.
+    pub fn weighted_by(self, weights: Option<String>) -> Self {
+        let uses = merged(self.uses.into_iter().chain(weights.as_deref().map(ColumnUse::of_numbers)));
+        Self { weights, ..Self::complete_in(uses) }
     }
 
     /// Of those rows, the ones that meet the condition.
@@ -32,11 +40,13 @@ pub(crate) struct LeftOut {
     pub unselected: u64,
     /// Among the rest, the missing values of each required column.
     pub missing: Vec<u64>,
+    /// The complete rows with a weight of zero.
+    pub weightless: u64,
 }
 
 impl LeftOut {
     pub fn merge(mut self, other: Self) -> Self {
         self.missing.iter_mut().zip(other.missing).for_each(|(ours, theirs)| *ours += theirs);
-        Self { unselected: self.unselected + other.unselected, ..self }
+        Self { unselected: self.unselected + other.unselected, weightless: self.weightless + other.weightless, ..self }
     }
 }

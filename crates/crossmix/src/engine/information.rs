@@ -1,10 +1,12 @@
 //! The expected information of the variances, where an engine has no closed form for it.
 
+use std::f64::consts::FRAC_1_SQRT_2;
+
 use super::interface::Engine;
-use super::point::{Information, Point};
+use super::point::{Criterion, Information, Point};
 use crate::components::Owner;
-use crate::numeric::dot;
-use crate::optimiser::Cost;
+use crate::numeric::{Spectrum, add_scaled, dot, pairs};
+use crate::optimiser::{Cone, Cost, NO_SHARE};
 use crate::{Method, Result};
 
 /// Below this many effective levels a term's information is always taken exactly.
@@ -20,7 +22,7 @@ const STEP: f64 = 1e-3;
 
 const METHODS: [Method; 2] = [Method::Ml, Method::Reml];
 
-/// `½ tr(PV_jPV_k)`, which is `−½ ∂tr(PV_j)/∂variance_k`: from differences of the exact traces, wherever the average
+/// `½ tr(PV_jPV_k)`, which is `−½ ∂tr(PV_j)/∂parameter_k`: from differences of the exact traces, wherever the average
 /// information might be a poor stand-in.
 pub(crate) fn expected_information(engine: &dyn Engine, point: &Point) -> Result<Information> {
     let mut information = point.estimated_information(engine.levels());
@@ -28,49 +30,82 @@ pub(crate) fn expected_information(engine: &dyn Engine, point: &Point) -> Result
         return Ok(information);
     }
     let mut is_exact = point.variances.map(|_, _| false);
-    for k in 0..is_exact.len() {
-        let noise_and_signal = 0.5 * point.reml_traces[k] / information.reml[(k, k)];
-        if average_will_do(engine, point, k, noise_and_signal) {
+    for packing in point.variances.pattern.sets() {
+        let cone = point.cone(&packing, Method::Reml, &information.reml);
+        if average_will_do(engine, point, &cone) {
             continue;
         }
-        if let Some(columns) = differences(engine, point, k, noise_and_signal)? {
+        for (&k, columns) in packing.places.iter().zip(columns_of(engine, point, &cone)?.into_iter().flatten()) {
             set_columns(&mut information, k, columns, &is_exact);
             is_exact[k] = true;
         }
     }
-    if !is_exact.residual() {
-        complete_residual(&mut information, point);
-    }
-    Ok(information)
+    let needs_completing = is_exact.residuals() == [false];
+    Ok(if needs_completing { complete_residual(information, point, false) } else { information })
 }
 
-fn average_will_do(engine: &dyn Engine, point: &Point, k: usize, noise_and_signal: f64) -> bool {
-    let needed = if point.variances[k] > ABOVE_NOISE * noise_and_signal { ENOUGH_ABOVE_NOISE } else { MANY_LEVELS };
-    point.variances[k] > 0.0
-        && point.reml_traces[k] * noise_and_signal >= needed
+fn average_will_do(engine: &dyn Engine, point: &Point, cone: &Cone) -> bool {
+    let least_share = Spectrum::of(&cone.in_frame(&point.variances)).values[0];
+    let levels = Spectrum::of(&cone.frame.transposed().sandwich(&cone.packing.gradient(&point.reml_traces))).values[0];
+    least_share > NO_SHARE
+        && levels >= if least_share > ABOVE_NOISE { ENOUGH_ABOVE_NOISE } else { MANY_LEVELS }
         && engine.cost() != Cost::Negligible
-        && average_error(point, k) < ALLOWED_ERRORS[usize::from(engine.cost() == Cost::High)]
+        && average_error(point, cone) < ALLOWED_ERRORS[usize::from(engine.cost() == Cost::High)]
 }
 
 /// The relative standard error of a term's average information as an estimate of the expected. It comes from the
-/// spread of the eigenvalues of `Z'V⁻¹Z`, judged here by the spread of its diagonal.
-fn average_error(point: &Point, k: usize) -> f64 {
-    let Some(scores) = &point.scores else { return f64::INFINITY };
-    let Owner::Term(term) = point.variances.owner(k) else { return 0.0 };
-    let diagonal = scores.diagonals.of(term);
-    (2.0 * (dot(diagonal, diagonal) / point.ml_traces[k].powi(2) - 1.0 / diagonal.len() as f64).max(0.0)).sqrt()
+/// spread of the eigenvalues of `Z'V⁻¹Z`, judged here by the spread of its diagonal along the worst axis.
+fn average_error(point: &Point, cone: &Cone) -> f64 {
+    let (Some(scores), pattern) = (&point.scores, &point.variances.pattern) else { return f64::INFINITY };
+    let Owner::Term(term, [first, _]) = pattern.owners[cone.packing.places[0]] else { return 0.0 };
+    let (size, blocks) = (pattern.width(term), scores.diagonals.of(term));
+    let along = |axis: Vec<f64>| {
+        let entry = |block: &[f64]| {
+            axis.iter().enumerate().map(|(a, own)| own * dot(&block[(first + a) * size + first..], &axis)).sum()
+        };
+        let diagonal: Vec<f64> = blocks.chunks_exact(size * size).map(entry).collect();
+        dot(&diagonal, &diagonal) / diagonal.iter().sum::<f64>().powi(2) - 1.0 / diagonal.len() as f64
+    };
+    (2.0 * (0..cone.packing.size).map(|a| along(cone.frame.column(a))).fold(0.0, f64::max)).sqrt()
 }
 
-/// Column `k` of the information, for ML and for REML. A second point is used where it costs nothing.
-fn differences(engine: &dyn Engine, point: &Point, k: usize, noise_and_signal: f64) -> Result<Option<[Vec<f64>; 2]>> {
-    let step = match point.variances.owner(k) {
-        Owner::Residual => STEP * noise_and_signal,
-        Owner::Term(_) => STEP * noise_and_signal.max(point.variances[k]),
+/// The columns of the information for one block's parameters, by ML and by REML. The differences are taken along each
+/// axis of the frame and each sum of two, since those keep a singular matrix positive semidefinite.
+fn columns_of(engine: &dyn Engine, point: &Point, cone: &Cone) -> Result<Option<Vec<[Vec<f64>; 2]>>> {
+    let (packing, size) = (&cone.packing, point.variances.len());
+    let (shares, mut found) = (cone.in_frame(&point.variances), Vec::new());
+    for (a, b) in pairs(packing.size) {
+        let axis: Vec<f64> = (0..packing.size)
+            .map(|i| (cone.frame[(i, a)] + cone.frame[(i, b)]) * if a == b { 0.5 } else { FRAC_1_SQRT_2 })
+            .collect();
+        let is_residual = point.variances.is_residual(packing.places[0]);
+        let step = STEP * if is_residual { 1.0 } else { shares[(a, a)].min(shares[(b, b)]).max(1.0) };
+        let Some(columns) = differences(engine, point, &packing.outer(&axis, &axis, size), step)? else {
+            return Ok(None);
+        };
+        found.push(columns);
+    }
+    // A parameter's direction, seen in the frame, is a combination of those that were taken.
+    let column = |&k: &usize| {
+        let wanted = cone.in_frame(&(0..size).map(|j| f64::from(j == k)).collect::<Vec<_>>());
+        let mut columns = [vec![0.0; size], vec![0.0; size]];
+        for ((a, b), own) in pairs(packing.size).zip(&found) {
+            let weight =
+                if a == b { 2.0 * wanted[(a, a)] - wanted.row(a).iter().sum::<f64>() } else { 2.0 * wanted[(a, b)] };
+            columns.iter_mut().zip(own).for_each(|(column, own)| add_scaled(column, weight, own));
+        }
+        columns
     };
+    Ok(Some(packing.places.iter().map(column).collect()))
+}
+
+/// The information times a direction, for ML and for REML. A second point is used where it costs nothing.
+fn differences(engine: &dyn Engine, point: &Point, direction: &[f64], step: f64) -> Result<Option<[Vec<f64>; 2]>> {
     let traces_at = |multiple: f64| {
         let mut variances = point.variances.clone();
-        variances[k] += multiple * step;
-        Ok(engine.evaluate(&variances, &Method::Reml.into())?.map(|moved| METHODS.map(|m| moved.traces(m).to_vec())))
+        add_scaled(&mut variances, multiple * step, direction);
+        let criterion = Criterion { traces_only: true, ..Method::Reml.into() };
+        Ok(engine.evaluate(&variances, &criterion)?.map(|moved| METHODS.map(|m| moved.traces(m).to_vec())))
     };
     let Some(near) = traces_at(1.0)? else { return Ok(None) };
     let far = if engine.cost() == Cost::Negligible { traces_at(2.0)? } else { None };
@@ -93,11 +128,17 @@ fn set_columns(information: &mut Information, k: usize, columns: [Vec<f64>; 2], 
     }
 }
 
-/// V is linear in the variances, so each row of the information sums, with their weights, to half its trace.
-fn complete_residual(information: &mut Information, point: &Point) {
-    let residual = point.variances.index_of(Owner::Residual);
+/// V is linear in the parameters, so each row of the information sums, with their weights, to half its trace. That
+/// gives the one residual variance's own entry, and with `whole_column` its entries with the other parameters first.
+pub(super) fn complete_residual(mut information: Information, point: &Point, whole_column: bool) -> Information {
+    let residual = point.variances.residual_place();
+    let others = point.variances.map(|k, &value| if k == residual { 0.0 } else { value });
     for (matrix, method) in [&mut information.ml, &mut information.reml].into_iter().zip(METHODS) {
-        let others = dot(matrix.row(residual), point.variances.terms());
-        matrix[(residual, residual)] = (0.5 * point.traces(method)[residual] - others) / point.variances.residual();
+        for k in (0..others.len()).filter(|&k| whole_column && k != residual).chain([residual]) {
+            matrix[(k, residual)] =
+                (0.5 * point.traces(method)[k] - dot(matrix.row(k), &others)) / point.variances.residual();
+            matrix[(residual, k)] = matrix[(k, residual)];
+        }
     }
+    information
 }

@@ -31,14 +31,24 @@ pub(crate) trait Engine: Sync {
         }
     }
 
+    /// How many there have been.
+    fn evaluations(&self) -> usize;
+
     fn watch(&self) -> &Watch;
+}
+
+/// One level's effects, each times a value of its term's working column. Levels are numbered as `Groups::score_row` says.
+#[derive(Clone, Copy)]
+pub(crate) struct Summand<'a> {
+    pub term: usize,
+    pub level: usize,
+    pub columns: &'a [f64],
 }
 
 /// The law of the random effects, given the data and the coefficients.
 pub(crate) trait Posterior: Sync {
-    /// The variance of a sum of effects, in units of the residual variance. The sum has a level, or `None`, for each
-    /// term. Levels are numbered as `Groups::score_row` says.
-    fn variance(&self, levels: &[Option<usize>]) -> f64;
+    /// The variance of a sum of effects, in units of the largest residual variance.
+    fn variance(&self, summands: &[Summand]) -> f64;
 }
 
 pub(super) fn too_extreme() -> Error {

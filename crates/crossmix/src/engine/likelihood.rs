@@ -4,19 +4,34 @@ use super::information::expected_information;
 use super::interface::{Engine, too_extreme};
 use super::point::{Criterion, Information, Point};
 use crate::Result;
-use crate::components::Owner;
-use crate::numeric::Matrix;
+use crate::numeric::{Matrix, add_scaled};
 use crate::optimiser::{Cost, Evaluated, Objective, Optimum, Room, Slope, Step};
 
 /// The last step is taken to first order, so it must be small: this share of each variance plus its noise.
 const FIRST_ORDER: f64 = 2e-3;
 
+/// The curvature given to a flat direction, as a share of that of its parameters one by one.
+const STEADYING: f64 = 1e-3;
+
 pub(crate) struct Likelihood<'e> {
     pub engine: &'e dyn Engine,
     pub criterion: Criterion,
+    /// As `Problem::flat`.
+    pub flat: &'e Matrix,
 }
 
 impl Likelihood<'_> {
+    /// Gives a curvature a little along the flat directions. That holds them still unless a boundary pushes, lets it be
+    /// inverted, and changes the variance of nothing that can be estimated.
+    pub fn steadied(&self, mut curvature: Matrix) -> Matrix {
+        for direction in (0..self.flat.rows()).map(|i| self.flat.row(i)) {
+            let stiffness = STEADYING
+                * direction.iter().enumerate().map(|(k, part)| part * part * curvature[(k, k)].abs()).sum::<f64>();
+            (0..direction.len()).for_each(|k| add_scaled(curvature.row_mut(k), stiffness * direction[k], direction));
+        }
+        curvature
+    }
+
     /// The point at the engine's own start.
     pub fn first(&self) -> Result<Point> {
         self.engine.evaluate(&self.engine.start(), &self.criterion)?.ok_or_else(too_extreme)
@@ -25,11 +40,20 @@ impl Likelihood<'_> {
     /// Takes the last, small Newton step without an evaluation, and carries the point along.
     pub fn finish(&self, optimum: &mut Optimum<Point>, held: Option<usize>, information: &Information) {
         let (point, method) = (&mut optimum.point, self.criterion.method);
-        let (slope, curvature) = (self.slope(point), point.observed_information(information, method));
-        let step = Step::propose(&Room::new(self, &point.variances, &slope, held), &curvature, true);
+        let (slope, curvature) = (self.slope(point), self.steadied(point.observed_information(information, method)));
+        let before = point.variances.clone();
+        let mut room = Room::new(self, &before, &slope, held);
+        // The other estimates go to where they would be with these at zero. These keep their floors, to divide by.
+        let mut vanishing: Vec<usize> = before.pattern.residuals.clone().collect();
+        vanishing.retain(|&k| point.is_vanishing(k, method, information.of(method)));
+        vanishing.iter().for_each(|&k| room.lowest[k] = -before[k]);
+        // Towards such a zero the likelihood may be convex, and then only the scoring step exists.
+        let scoring = || Step::propose(&room, &slope.curvature, true).filter(|_| !vanishing.is_empty());
+        let step = Step::propose(&room, &curvature, true).or_else(scoring);
         if let Some(Step { change, gain, .. }) = step.filter(|step| step.size < FIRST_ORDER && optimum.converged) {
             point.log_likelihood += gain;
             point.advance(&change, information);
+            vanishing.iter().for_each(|&k| point.variances[k] = before[k]);
         }
     }
 }
@@ -57,14 +81,20 @@ impl Objective for Likelihood<'_> {
 
     fn slope(&self, point: &Point) -> Slope {
         let method = self.criterion.method;
-        let curvature = point.scoring_matrix(method, self.engine.levels());
-        let scales =
-            point.traces(method).iter().enumerate().map(|(k, trace)| 0.5 * trace / curvature[(k, k)]).collect();
-        Slope { score: point.score(method), curvature, scales, cones: Vec::new() }
+        let curvature = self.steadied(point.scoring_matrix(method, self.engine.levels()));
+        let (pattern, traces) = (&point.variances.pattern, point.traces(method));
+        let scale = |k: usize| 0.5 * traces[k] / curvature[(k, k)];
+        Slope {
+            score: point.score(method),
+            scales: (0..traces.len()).map(|k| scale(pattern.variances_of(k)[0])).collect(),
+            floors: (0..traces.len()).map(|k| point.floor(scale(k))).collect(),
+            cones: pattern.correlated().map(|block| point.cone(&block.packing, method, &curvature)).collect(),
+            curvature,
+        }
     }
 
     fn exact_curvature(&self, point: &Point) -> Result<Matrix> {
-        Ok(point.observed_information(&expected_information(self.engine, point)?, self.criterion.method))
+        Ok(self.steadied(point.observed_information(&expected_information(self.engine, point)?, self.criterion.method)))
     }
 
     fn has_free_hessian(&self, point: &Point) -> bool {
@@ -72,7 +102,7 @@ impl Objective for Likelihood<'_> {
     }
 
     fn may_be_zero(&self, parameter: usize) -> bool {
-        self.engine.levels().owner(parameter) != Owner::Residual
+        !self.engine.levels().is_residual(parameter)
     }
 
     fn cost(&self) -> Cost {

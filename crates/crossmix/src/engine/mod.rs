@@ -1,6 +1,8 @@
 //! The likelihood and its derivatives. What is exported here is all that the rest of the library knows of an engine.
 
 mod blocked;
+mod floor;
+mod frames;
 mod information;
 mod interface;
 mod likelihood;
@@ -10,7 +12,7 @@ mod strata;
 
 pub(crate) use information::expected_information;
 use interface::too_extreme;
-pub(crate) use interface::{Engine, Posterior};
+pub(crate) use interface::{Engine, Posterior, Summand};
 pub(crate) use likelihood::Likelihood;
 pub(crate) use point::{Criterion, Information, Point};
 pub(crate) use scores::{LevelScores, Products};
@@ -41,8 +43,8 @@ pub(crate) fn level_scores(
 /// The products alone, which need no inverse.
 pub(crate) fn level_products(problem: &Problem, variances: &Variances, watch: &Watch) -> Result<Products> {
     let structure = blocked::Structure::new(&problem.groups)?;
-    let system = blocked::System::new(&structure, &problem.groups.counts, variances, watch)?;
-    Ok(system.ok_or_else(too_extreme)?.solve(&problem.means))
+    let system = blocked::System::new(&structure, &problem.groups, variances, watch)?;
+    Ok(system.ok_or_else(too_extreme)?.solve(&problem.means, problem.groups.cells.len()))
 }
 
 /// Lends `work` the law of the effects. It needs only the cells, so a saved model can have it too.
@@ -54,8 +56,8 @@ pub(crate) fn with_posterior<T>(
 ) -> Result<T> {
     let structure = blocked::Structure::new(groups)?;
     watch.report("effects", 0.0)?;
-    let ratios = variances.map(|_, variance| variance / variances.residual());
-    work(&blocked::System::new(&structure, &groups.counts, &ratios, watch)?.ok_or_else(too_extreme)?.invert(watch)?)
+    let ratios = variances.map(|_, variance| variance / variances.largest_residual());
+    work(&blocked::System::new(&structure, groups, &ratios, watch)?.ok_or_else(too_extreme)?.invert(watch)?)
 }
 
 #[cfg(test)]

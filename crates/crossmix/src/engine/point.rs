@@ -9,8 +9,6 @@ use crate::Method;
 use crate::components::{Components, Variances};
 use crate::numeric::{Matrix, OrderedCholesky, add_scaled, dot};
 
-/// A quadratic form of zero, as when a term's levels do not differ at all, counts as this share of its trace.
-const LEAST_QUADRATIC: f64 = 1e-12;
 /// Levels in one task: enough to repay a matrix product.
 const LEVELS_IN_A_TASK: usize = 2048;
 
@@ -35,15 +33,17 @@ pub(crate) struct Criterion {
     pub method: Method,
     /// Holds `contrast · coefficients` at a value, for profiling a coefficient by ML.
     pub constraint: Option<(Vec<f64>, f64)>,
+    /// Whether an engine may leave out the information, which only a step needs.
+    pub traces_only: bool,
 }
 
 impl From<Method> for Criterion {
     fn from(method: Method) -> Self {
-        Self { method, constraint: None }
+        Self { method, constraint: None, traces_only: false }
     }
 }
 
-/// Below, `T = [X y]` and `V_k` is the derivative of `V` in variance `k`.
+/// Below, `T = [X y]` and `V_k` is the derivative of `V` in parameter `k`.
 pub(crate) struct Point {
     pub variances: Variances,
     pub log_likelihood: f64,
@@ -92,7 +92,8 @@ impl Point {
             (0..p).for_each(|i| add_scaled(covariance.row_mut(i), -direction[i] / variance, &direction));
         }
         let residual: Vec<f64> = coefficients.iter().map(|c| -c).chain([1.0]).collect();
-        let quadratics: Vec<f64> = grams.iter().map(|gram| gram.quadratic(&residual).max(0.0)).collect();
+        let mut quadratics: Vec<f64> = grams.iter().map(|gram| gram.quadratic(&residual)).collect();
+        quadratics[..variances.pattern.residuals.end].iter_mut().for_each(|quadratic| *quadratic = quadratic.max(0.0));
         let mut deviance = n * TAU.ln() + log_determinant + dot(&quadratics, variances);
         if criterion.method == Method::Reml {
             deviance += factor.log_determinant() - p as f64 * TAU.ln();
@@ -170,28 +171,6 @@ impl Point {
                 .for_each(|(i, variance)| *variance -= dot(images.row(i), products.row(LEVELS_IN_A_TASK * chunk + i)));
         });
         variances
-    }
-
-    /// The average information, rescaled to stand for the expected one far from the optimum too. With one mean
-    /// square a term, the two then agree exactly.
-    pub fn scoring_matrix(&self, method: Method, levels: &[f64]) -> Matrix {
-        if let Some(expected) = &self.expected {
-            return expected.of(method).clone();
-        }
-        let traces = self.traces(method);
-        let rescale = |k: usize| (traces[k] / self.quadratics[k].max(LEAST_QUADRATIC * traces[k])).sqrt();
-        let mut matrix =
-            Matrix::from_fn(traces.len(), traces.len(), |j, k| self.average[(j, k)] * rescale(j) * rescale(k));
-        for (k, trace) in traces.iter().enumerate() {
-            // tr M² is at least (tr M)² over the rank of M.
-            matrix[(k, k)] = matrix[(k, k)].max(0.5 * trace * trace / levels[k]);
-        }
-        matrix
-    }
-
-    /// The expected information as far as it is known without more evaluations.
-    pub fn estimated_information(&self, levels: &[f64]) -> Information {
-        Information { ml: self.scoring_matrix(Method::Ml, levels), reml: self.scoring_matrix(Method::Reml, levels) }
     }
 
     /// The negative Hessian of the profiled criterion.

@@ -1,25 +1,25 @@
-//! What an evaluation knows about each level. Rows are placed as `Groups::score_row` says.
+//! What an evaluation knows about each level. Levels are placed as `Groups::score_row` says.
 
 use crate::numeric::Matrix;
 
-/// One value for each random term, with the cells' serving for the term whose levels they are, and for the residual.
+/// One value for each random term, and one for the units, which serves the residual.
 #[derive(Clone)]
 pub(crate) struct ByTerm<T> {
-    pub cells: T,
-    /// `None` for the term whose levels are the cells.
+    pub units: T,
+    /// `None` for a term whose levels are the units.
     pub(super) terms: Vec<Option<T>>,
 }
 
 impl<T> ByTerm<T> {
     pub fn of(&self, term: usize) -> &T {
-        self.terms[term].as_ref().unwrap_or(&self.cells)
+        self.terms[term].as_ref().unwrap_or(&self.units)
     }
 }
 
-/// `Z_k'V⁻¹T`, a row for each level.
+/// `Z_k'V⁻¹T`, a row for each column of each level.
 pub(crate) type Products = ByTerm<Matrix>;
 
-/// The diagonal of `Z_k'V⁻¹Z_k`.
+/// Each level's own block of `Z_k'V⁻¹Z_k`.
 pub(crate) type Diagonals = ByTerm<Vec<f64>>;
 
 #[derive(Clone)]

@@ -1,5 +1,7 @@
 //! The engine for balanced data. It sums over five strata, so an evaluation costs the same at every n.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use super::interface::Engine;
 use super::point::{Criterion, Information, Point};
 use crate::components::{Components, Variances};
@@ -12,6 +14,7 @@ pub(crate) struct Strata<'p> {
     start: Variances,
     levels: Components<f64>,
     n: f64,
+    evaluations: AtomicUsize,
     watch: &'p Watch,
 }
 
@@ -33,7 +36,7 @@ impl<'p> Strata<'p> {
         // With no replicates the first stratum is empty, but for any token noise.
         let is_used = |(s, stratum): &(usize, Stratum)| stratum.df > 0.0 || (*s == 0 && problem.token_noise > 0.0);
         let strata = strata.into_iter().enumerate().filter(is_used).map(|(_, stratum)| stratum).collect();
-        Self { strata, start, levels, n, watch }
+        Self { strata, start, levels, n, evaluations: AtomicUsize::new(0), watch }
     }
 
     /// `Σ value_s · multiplier_sj · multiplier_sk` over the strata.
@@ -47,6 +50,7 @@ impl<'p> Strata<'p> {
 
 impl Engine for Strata<'_> {
     fn evaluate(&self, variances: &Variances, criterion: &Criterion) -> Result<Option<Point>> {
+        self.evaluations.fetch_add(1, Ordering::Relaxed);
         let eigenvalues: Vec<f64> = self.strata.iter().map(|stratum| dot(&stratum.multipliers, variances)).collect();
         let each = || self.strata.iter().zip(&eigenvalues);
         let width = self.strata[0].products.rows();
@@ -87,6 +91,10 @@ impl Engine for Strata<'_> {
 
     fn effort(&self) -> f64 {
         0.6 * (self.strata[0].products.rows() as f64).powi(3)
+    }
+
+    fn evaluations(&self) -> usize {
+        self.evaluations.load(Ordering::Relaxed)
     }
 
     fn watch(&self) -> &Watch {

@@ -20,6 +20,11 @@ struct Evaluated {
     missing: Vec<(String, u64)>,
     variables: Vec<EvaluatedVariable>,
     terms: Vec<Vec<usize>>,
+    /// The variables before the bars, where the text of the random terms has their labels as names.
+    #[serde(default)]
+    slopes: Vec<EvaluatedVariable>,
+    weights: Option<String>,
+    residual_by: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -84,6 +89,15 @@ impl Formula {
         if evaluated.terms.iter().flatten().any(|&v| v >= self.variables.len()) {
             fail!(Usage, "a term names a variable that was not given");
         }
+        let slopes: Vec<Variable> =
+            evaluated.slopes.into_iter().map(EvaluatedVariable::into_variable).collect::<Result<_>>()?;
+        for variable in &mut self.slope_variables {
+            match slopes.iter().find(|slope| variable.kind == VariableKind::Column(slope.label.clone())) {
+                Some(slope) => *variable = slope.clone(),
+                None => fail!(Usage, "a random term names the variable {}, which was not given", variable.label),
+            }
+        }
+        (self.weights, self.residual_by) = (evaluated.weights, evaluated.residual_by);
         self.offsets = evaluated.offsets.into_iter().map(Expression::Column).collect();
         self.response = Expression::Column(evaluated.response.clone());
         (self.text, self.response_label) = (evaluated.text, evaluated.response);

@@ -15,7 +15,7 @@ mod variables;
 pub(crate) use expression::{Expression, Function, Inputs, Operator};
 pub(crate) use factors::{Coding, ContrastMatrix, FactorCall, Reference};
 pub use parts::Formula;
-pub(crate) use parts::{SplineCall, VariableKind};
+pub(crate) use parts::{SplineCall, Variable, VariableKind, term_label};
 pub use settings::ModelSettings;
 pub(crate) use spline::{Piecewise, natural_splines};
 pub(crate) use syntax::quote_name;

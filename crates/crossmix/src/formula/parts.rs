@@ -18,8 +18,14 @@ pub struct Formula {
     pub(crate) terms: Vec<Vec<usize>>,
     /// Grouping columns in the order they are first named.
     pub(crate) groups: Vec<String>,
-    /// Random terms as lists of grouping columns.
-    pub(crate) random: Vec<Vec<usize>>,
+    /// One for each grouping, however many brackets name it.
+    pub(crate) random: Vec<Grouping>,
+    /// The variables before the bars. R may code them otherwise than the same ones in the fixed part.
+    pub(crate) slope_variables: Vec<Variable>,
+    /// The column of prior weights.
+    pub(crate) weights: Option<String>,
+    /// The column each of whose levels has a residual variance.
+    pub(crate) residual_by: Option<String>,
     /// For the factors that name none of their own.
     pub(crate) contrasts: Contrasts,
     /// The condition that rows must meet, with its text.
@@ -28,6 +34,21 @@ pub struct Formula {
     pub(crate) also_complete: Vec<String>,
     /// Rows that R's `na.action` has already left out, and the missing values behind them.
     pub(crate) dropped_earlier: (u64, Vec<(String, u64)>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Grouping {
+    pub columns: Vec<usize>,
+    pub effects: Vec<Effects>,
+}
+
+/// What stands before one bar.
+#[derive(Clone, Debug)]
+pub(crate) struct Effects {
+    pub intercept: bool,
+    /// Lists of slope variables.
+    pub terms: Vec<Vec<usize>>,
+    pub correlated: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -79,8 +100,9 @@ impl Formula {
             VariableKind::Spline(spline) => spline.of.uses(),
         };
         let outcome = [&self.response].into_iter().chain(&self.offsets).flat_map(Expression::uses);
-        let groups = self.groups.iter().map(|name| ColumnUse::of_labels(name));
-        merged(outcome.chain(self.variables.iter().flat_map(of_variable)).chain(groups))
+        let groups = self.groups.iter().chain(&self.residual_by).map(|name| ColumnUse::of_labels(name));
+        let variables = self.variables.iter().chain(&self.slope_variables).flat_map(of_variable);
+        merged(outcome.chain(variables).chain(groups).chain(self.weights.as_deref().map(ColumnUse::of_numbers)))
     }
 
     pub(super) fn empty(text: &str, response_label: String, response: Expression) -> Self {
@@ -94,6 +116,9 @@ impl Formula {
             terms: Vec::new(),
             groups: Vec::new(),
             random: Vec::new(),
+            slope_variables: Vec::new(),
+            weights: None,
+            residual_by: None,
             contrasts: Contrasts::default(),
             subset: None,
             also_complete: Vec::new(),
@@ -109,20 +134,28 @@ impl Formula {
                 fail!(
                     Formula,
                     "`{}`: decompose() cannot be part of an interaction; add it on its own",
-                    self.term_label(term)
+                    term_label(&self.variables, term)
                 );
             }
+        }
+        if let Some(slope) = self.slope_variables.iter().find(|v| matches!(v.kind, VariableKind::Decomposed { .. })) {
+            fail!(Formula, "`{}` cannot be a random slope; use the column itself there", slope.label);
         }
         Ok(())
     }
 
-    pub(crate) fn term_label(&self, term: &[usize]) -> String {
-        term.iter().map(|&v| self.variables[v].label.as_str()).collect::<Vec<_>>().join(":")
+    /// Whether the model has only random intercepts, and the same noise in every row.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.slope_variables.is_empty() && self.weights.is_none() && self.residual_by.is_none()
     }
 
     pub(crate) fn random_name(&self, term: &[usize]) -> String {
         term.iter().map(|&g| self.groups[g].as_str()).collect::<Vec<_>>().join(":")
     }
+}
+
+pub(crate) fn term_label(variables: &[impl std::borrow::Borrow<Variable>], term: &[usize]) -> String {
+    term.iter().map(|&v| variables[v].borrow().label.as_str()).collect::<Vec<_>>().join(":")
 }
 
 impl std::fmt::Display for Formula {

@@ -8,6 +8,16 @@ use super::syntax::{self, Kind, point_at};
 use crate::{Contrasts, Result, fail, limits};
 
 impl Formula {
+    /// Divides each row's residual variance by its value in this column. A weight of zero drops the row.
+    pub fn with_weights(self, column: &str) -> Self {
+        Self { weights: Some(column.to_owned()), ..self }
+    }
+
+    /// Gives each level of this column a residual variance of its own.
+    pub fn with_residual_by(self, column: &str) -> Self {
+        Self { residual_by: Some(column.to_owned()), ..self }
+    }
+
     /// Codes by these contrasts every factor that names none of its own.
     pub fn with_contrasts(self, contrasts: Contrasts) -> Self {
         Self { contrasts, ..self }
@@ -31,6 +41,10 @@ impl Formula {
 /// The settings in words, as the command line and the language packages have them.
 #[derive(Clone, Debug, Default, Deserialize)]
 pub struct ModelSettings {
+    /// The column of prior weights.
+    pub weights: Option<String>,
+    /// The column each of whose levels has a residual variance.
+    pub residual_by: Option<String>,
     /// The name of a kind of [`Contrasts`].
     pub contrasts: Option<String>,
     /// The condition that rows must meet.
@@ -40,7 +54,8 @@ pub struct ModelSettings {
 impl ModelSettings {
     /// Reads a formula, and gives it these settings.
     pub fn formula(&self, text: &str) -> Result<Formula> {
-        let mut formula = Formula::parse(text)?;
+        let (weights, residual_by) = (self.weights.clone(), self.residual_by.clone());
+        let mut formula = Formula { weights, residual_by, ..Formula::parse(text)? };
         if let Some(contrasts) = &self.contrasts {
             formula = formula.with_contrasts(contrasts.parse()?);
         }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::arithmetic::expression;
 use super::expression::Expression;
 use super::factors::factor;
-use super::parts::Formula;
+use super::parts::{Effects, Formula, Grouping, Variable, term_label};
 use super::syntax::{Kind, Node, point_at};
 use super::variables::variable;
 use crate::{Result, fail, limits};
@@ -26,18 +26,26 @@ pub(super) fn read(text: &str, root: &Node) -> Result<Formula> {
         ));
     }
     let mut formula = Formula::empty(text, response.to_string(), expression(text, response)?);
-    let mut terms = Reader { text, formula: &mut formula, grouping: false }.sum(right, true)?;
-    terms.sort_by_key(Vec::len);
-    formula.terms = terms;
+    (formula.terms, formula.intercept, formula.variables) =
+        Reader::new(text, &mut formula, Place::Fixed).side(right)?;
     formula.check()?;
     Ok(formula)
 }
 
-/// Reads the fixed part or, with `grouping`, what follows the bar of a random term.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Fixed,
+    BeforeBar,
+    AfterBar,
+}
+
+/// Reads the fixed part, or one side of a bar.
 struct Reader<'a> {
     text: &'a str,
     formula: &'a mut Formula,
-    grouping: bool,
+    place: Place,
+    intercept: bool,
+    variables: Vec<Variable>,
 }
 
 fn sorted(term: &[usize]) -> Vec<usize> {
@@ -74,20 +82,40 @@ fn interact(left: &Terms, right: &Terms) -> Result<Terms> {
     distinct(left.iter().flat_map(|l| right.iter().map(move |r| joined(l, r))))
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
+    fn new(text: &'a str, formula: &'a mut Formula, place: Place) -> Self {
+        Self { text, formula, place, intercept: true, variables: Vec::new() }
+    }
+
+    /// The terms with main effects first, whether there is an intercept, and the terms' variables.
+    fn side(mut self, node: &Node) -> Result<(Terms, bool, Vec<Variable>)> {
+        let mut terms = self.sum(node, true)?;
+        terms.sort_by_key(Vec::len);
+        Ok((terms, self.intercept, self.variables))
+    }
+
     /// A sum at the top of the formula, where intercepts, offsets and random terms may stand.
     fn sum(&mut self, node: &Node, added: bool) -> Result<Terms> {
+        let takes_random = added && self.place == Place::Fixed;
         match &node.kind {
-            Kind::Number(value) if *value == 0.0 || *value == 1.0 => self.formula.intercept = (*value == 1.0) == added,
+            Kind::Number(value) if *value == 0.0 || *value == 1.0 => self.intercept = (*value == 1.0) == added,
             Kind::Sign(sign @ ("+" | "-"), inner) => {
                 let terms = self.sum(inner, added == (*sign == "+"))?;
                 return Ok(if *sign == "+" { terms } else { Terms::new() });
             }
             Kind::Bracket(inner) => match &inner.kind {
-                Kind::Chain(left, more) if added && more[0].0.starts_with('|') => self.random(node, left, more)?,
+                Kind::Chain(left, more) if takes_random && more[0].0.starts_with('|') => {
+                    self.random(node, left, more, more[0].0 == "|")?
+                }
                 _ => return self.sum(inner, added),
             },
-            Kind::Call(function, arguments) if function == "offset" && added && arguments.len() == 1 => {
+            Kind::Call(function, arguments) if function == "diag" && takes_random => match &arguments[..] {
+                [(None, Node { kind: Kind::Chain(left, more), .. })] if more[0].0.starts_with('|') => {
+                    self.random(node, left, more, false)?
+                }
+                _ => return Err(point_at(self.text, &node.span, "diag() takes one random term, as in diag(x|a)")),
+            },
+            Kind::Call(function, arguments) if function == "offset" && takes_random && arguments.len() == 1 => {
                 let offset: Expression = expression(self.text, &arguments[0].1)?;
                 index_of(&mut self.formula.offsets, offset);
             }
@@ -131,8 +159,10 @@ impl Reader<'_> {
                 let operand = self.terms(operand)?;
                 self.combine(terms, operator, operand)
             }),
-            _ if self.grouping => Ok(vec![vec![index_of(&mut self.formula.groups, factor(self.text, node)?.column)]]),
-            _ => Ok(vec![vec![index_of(&mut self.formula.variables, variable(self.text, node)?)]]),
+            _ if self.place == Place::AfterBar => {
+                Ok(vec![vec![index_of(&mut self.formula.groups, factor(self.text, node)?.column)]])
+            }
+            _ => Ok(vec![vec![index_of(&mut self.variables, variable(self.text, node)?)]]),
         }
     }
 
@@ -152,7 +182,7 @@ impl Reader<'_> {
             "/" => {
                 // lme4 names the inner term of (1|a/b) "b:a".
                 let outer = everything(&left);
-                let inner = if self.grouping {
+                let inner = if self.place == Place::AfterBar {
                     interact(&right, &everything(&left.iter().rev().cloned().collect()))?
                 } else {
                     interact(&outer, &right)?
@@ -163,28 +193,54 @@ impl Reader<'_> {
         }
     }
 
-    fn random(&mut self, whole: &Node, left: &Node, more: &[(&str, Node)]) -> Result<()> {
+    fn random(&mut self, whole: &Node, left: &Node, more: &[(&str, Node)], correlated: bool) -> Result<()> {
         if more.len() > 1 {
             return Err(point_at(self.text, &whole.span, "a random term has one bar, as in (1|a)"));
         }
-        if !matches!(left.kind, Kind::Number(1.0)) {
-            let message = "random slopes are not supported yet; only random intercepts, written (1|group)";
-            return Err(point_at(self.text, &left.span, message));
+        let (terms, intercept, variables) = Reader::new(self.text, self.formula, Place::BeforeBar).side(left)?;
+        if terms.is_empty() && !intercept {
+            return Err(point_at(
+                self.text,
+                &left.span,
+                "nothing varies here; write (1|a) for an intercept, or (0 + x|a) for a slope alone",
+            ));
         }
-        let mut terms = Reader { text: self.text, formula: self.formula, grouping: true }.terms(&more[0].1)?;
-        terms.sort_by_key(Vec::len);
-        for term in terms {
-            if let Some(twin) = self.formula.random.iter().find(|other| sorted(other) == sorted(&term)) {
-                let (first, second) = (self.formula.random_name(twin), self.formula.random_name(&term));
-                let message =
-                    format!("`{first}` and `{second}` are the same grouping twice, and cannot be told apart; keep one");
-                return Err(point_at(self.text, &whole.span, &message));
-            }
-            self.formula.random.push(term);
-            if self.formula.random.len() > limits::RANDOM_TERMS {
+        let mut shared = |v: usize| index_of(&mut self.formula.slope_variables, variables[v].clone());
+        let terms = terms.iter().map(|term| sorted(term).into_iter().map(&mut shared).collect()).collect();
+        let mut groupings = Reader::new(self.text, self.formula, Place::AfterBar).terms(&more[0].1)?;
+        groupings.sort_by_key(Vec::len);
+        let effects = Effects { intercept, terms, correlated };
+        groupings.into_iter().try_for_each(|columns| self.add_effects(whole, columns, effects.clone()))
+    }
+
+    /// Brackets with the same grouping make one term, whose effects from different brackets are not correlated.
+    fn add_effects(&mut self, whole: &Node, columns: Vec<usize>, effects: Effects) -> Result<()> {
+        let formula = &mut *self.formula;
+        let Some(k) = formula.random.iter().position(|other| sorted(&other.columns) == sorted(&columns)) else {
+            formula.random.push(Grouping { columns, effects: vec![effects] });
+            if formula.random.len() > limits::RANDOM_TERMS {
                 fail!(Limit, "the formula has more than {} random terms; leave some out", limits::RANDOM_TERMS);
             }
-        }
-        Ok(())
+            return Ok(());
+        };
+        let (earlier, name) = (&formula.random[k].effects, formula.random_name(&formula.random[k].columns));
+        let is_repeated =
+            |term: &&Vec<usize>| earlier.iter().flat_map(|e| &e.terms).any(|other| sorted(other) == sorted(term));
+        let message = if let Some(term) = effects.terms.iter().find(is_repeated) {
+            format!(
+                "`{name}` has the slope `{}` twice, and the two cannot be told apart; keep one",
+                term_label(&formula.slope_variables, term)
+            )
+        } else if effects.intercept && earlier.iter().any(|other| other.intercept) {
+            format!(
+                "`{name}` and `{}` are the same grouping with an intercept twice, and the two cannot be told apart; keep one, \
+                 and write a slope without it as (0 + x|{name})",
+                formula.random_name(&columns)
+            )
+        } else {
+            formula.random[k].effects.push(effects);
+            return Ok(());
+        };
+        Err(point_at(self.text, &whole.span, &message))
     }
 }

@@ -2,7 +2,6 @@
 
 use super::inferred::{Inferred, Uncertainty};
 use super::shape::Shapes;
-use crate::components::Owner;
 use crate::numeric::{Matrix, OrderedCholesky, normal_quantile};
 use crate::problem::Layout;
 use crate::solution::Solution;
@@ -33,7 +32,7 @@ pub(super) struct Level {
 pub(super) fn levels(solution: &Solution, shapes: &Shapes, layout: &Layout) -> Vec<Level> {
     let problem = &solution.problem;
     let (groups, p) = (&*problem.groups, problem.coefficients());
-    let (residual, n) = (shapes.index_of(Owner::Residual), groups.observations);
+    let (residual, n) = (shapes.residual_place(), groups.observations);
     let level_of = |j: usize| {
         problem.varies_with[j]
             .as_ref()

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
+use super::nesting::RandomPart;
 use crate::numeric::chi_squared_tail;
 use crate::problem::Problem;
 use crate::solution::{Curvature, Solution};
@@ -33,7 +34,7 @@ pub struct Comparison {
 pub struct ComparedModel {
     /// The formula.
     pub formula: String,
-    /// The number of coefficients and variances.
+    /// The number of coefficients, variances and covariances.
     pub parameters: usize,
     /// The maximised criterion.
     pub log_likelihood: f64,
@@ -58,8 +59,13 @@ fn fixed_terms(formula: &Formula) -> BTreeSet<BTreeSet<&str>> {
     terms.chain(formula.intercept.then(BTreeSet::new)).collect()
 }
 
-fn random_terms(formula: &Formula) -> BTreeSet<BTreeSet<&str>> {
-    formula.random.iter().map(|term| term.iter().map(|&g| formula.groups[g].as_str()).collect()).collect()
+/// What a test needs to know of a fitted model.
+struct Fitted {
+    formula: Formula,
+    random: RandomPart,
+    coefficients: usize,
+    /// The parameters that the data determine.
+    estimable: usize,
 }
 
 /// Fits each formula and compares the fits. A formula here may have no random term.
@@ -73,8 +79,8 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
             other.response_label
         );
     }
-    if formulas.iter().any(|other| other.subset != first.subset) {
-        fail!(Model, "likelihoods compare only on the same rows; give every model the same subset");
+    if formulas.iter().any(|other| other.subset != first.subset || other.weights != first.weights) {
+        fail!(Model, "likelihoods compare only on the same rows; give every model the same subset and weights");
     }
     let passes = Passes { source, watch: &options.watch };
     passes.require_second("a comparison needs", "")?;
@@ -109,8 +115,9 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
         let ([log_likelihood, aic, bic], parameters, converged) =
             (solution.criteria(), solution.parameters(), solution.converged);
         let (text, statistic, df, p_value) = (formula.text.clone(), None, None, None);
+        let (random, coefficients) = (RandomPart::of(&solution.problem.design), solution.problem.coefficients());
         fitted.push((
-            formula,
+            Fitted { formula, random, coefficients, estimable: parameters - solution.problem.flat.rows() },
             ComparedModel {
                 formula: text,
                 parameters,
@@ -127,9 +134,14 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
     }
     fitted.sort_by_key(|(_, model)| model.parameters);
     for i in 1..fitted.len() {
-        let ((smaller, before), (larger, model)) = (fitted[i - 1].clone(), &mut fitted[i]);
-        let df = model.parameters - before.parameters;
-        if df == 0 || !is_nested(&smaller, larger, model.parameters - larger.random.len() - 1, &passes)? {
+        let [(smaller, before), (larger, model)] = &mut fitted[i - 1..=i] else { continue };
+        let df = larger.estimable.saturating_sub(smaller.estimable);
+        let (is_within, added) = (
+            larger.random.holds(&smaller.random),
+            larger.random.variances().saturating_sub(smaller.random.variances()),
+        );
+        let (smaller, coefficients, larger) = (&smaller.formula, larger.coefficients, &larger.formula);
+        if df == 0 || !is_within || !is_nested(smaller, larger, coefficients, &passes)? {
             let message = format!(
                 "`{smaller}` is not a smaller model nested in `{larger}`, so there is no test; compare their AIC or BIC"
             );
@@ -137,7 +149,7 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
             continue;
         }
         let gain = 2.0 * (model.log_likelihood - before.log_likelihood);
-        let (statistic, added) = (if gain > NO_GAIN { gain } else { 0.0 }, larger.random.len() - smaller.random.len());
+        let statistic = if gain > NO_GAIN { gain } else { 0.0 };
         let tail =
             |df: usize| if df == 0 { f64::from(statistic == 0.0) } else { chi_squared_tail(statistic, df as f64) };
         // Self and Liang (1987): under the null hypothesis the added variance is estimated as zero half the time.
@@ -156,7 +168,7 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
 
 /// Differently spelled terms can still be nested, as `x` is in `poly(x, 2)`. Then adding them adds no coefficient.
 fn is_nested(smaller: &Formula, larger: &Formula, coefficients: usize, passes: &Passes) -> Result<bool> {
-    if smaller.offsets != larger.offsets || !random_terms(smaller).is_subset(&random_terms(larger)) {
+    if smaller.offsets != larger.offsets {
         return Ok(false);
     }
     if fixed_terms(smaller).is_subset(&fixed_terms(larger)) {

@@ -9,7 +9,8 @@ pub(super) struct Uncertainty {
     pub interval: Option<[f64; 2]>,
 }
 
-/// What one kind of intervals gives, for the coefficients and then the variances.
+/// What one kind of intervals gives, for the coefficients and then the covariance parameters. The interval that goes
+/// with a covariance is that of its correlation.
 pub(super) struct Inferred {
     pub parameters: Vec<Uncertainty>,
     /// NaN marks what is undefined.

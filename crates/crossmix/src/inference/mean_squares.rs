@@ -24,7 +24,7 @@ const NO_PART: f64 = 1e-9;
 /// The least upper end of a difference, in its standard errors. It rules out [0, 0] and changes few other intervals.
 const LEAST_UPPER: f64 = 0.25;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct MeanSquares {
     /// One for each variance, from the unconstrained estimates.
     pub observed: Vec<f64>,

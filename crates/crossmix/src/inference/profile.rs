@@ -1,12 +1,15 @@
 //! Profile-likelihood intervals. As in lme4, the profile is of the ML likelihood even for a REML fit.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
-use super::inferred::Inferred;
-use crate::components::{Owner, Variances};
-use crate::engine::{self, Criterion, Engine, Likelihood, Point};
+use super::inferred::{Inferred, Uncertainty};
+use super::pulled::{Pulled, Quantity};
+use crate::components::Variances;
+use crate::engine::{self, Criterion, Likelihood, Point};
 use crate::numeric::{dot, normal_quantile};
-use crate::optimiser::{Climb, Cost, Optimum, maximise};
+use crate::optimiser::{Climb, Cost, Objective, Optimum, maximise};
 use crate::solution::Solution;
 use crate::{Method, Options, Result, diagnostics};
 
@@ -18,36 +21,67 @@ const ON_TARGET: f64 = 1e-6;
 const NARROWEST: f64 = 1e-9;
 /// A last secant step longer than this comes of a flat profile, and is not trusted.
 const LAST_STEP: f64 = 1e-3;
+/// The curvature of a pull, as a multiple of the likelihood's own. A correlation's valley is curved, and a stiff pull
+/// would make the steps along it short.
+const VARIANCE_STIFFNESS: f64 = 1e3;
+const CORRELATION_STIFFNESS: f64 = 50.0;
+/// A variance's last target is this many standard errors below zero, so that the pull takes it all the way.
+const BELOW_ZERO: f64 = 0.5;
 
 /// Replaces the intervals in `inferred`. Its standard errors set the first steps of the search.
 pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Options) -> Result<Inferred> {
     let (problem, quiet) = (&solution.problem, options.watch.quiet());
     let engine = engine::choose(problem, &quiet)?;
-    let likelihood = Likelihood { engine: &*engine, criterion: Method::Ml.into() };
+    let likelihood = Likelihood { engine: &*engine, criterion: Method::Ml.into(), flat: &problem.flat };
     let top = finished(&likelihood, maximise(&likelihood, likelihood.first()?)?, None);
-    let profile = Profile { engine: &*engine, top: &top, target: normal_quantile(0.5 + 0.5 * options.level) };
+    let profile = Profile { likelihood: &likelihood, top: &top, target: normal_quantile(0.5 + 0.5 * options.level) };
     let (p, to_users, estimates) =
         (problem.coefficients(), problem.basis.to_users(), problem.basis.coefficients(&top.coefficients));
+    let (pattern, functions) = (&top.variances.pattern, solution.to_users().scaled(solution.unit()));
     let done = options.watch.counter("profiling", 2 * solution.parameters());
     let end = |j: usize, side: f64| {
-        let std_error = inferred.parameters[j].std_error.unwrap_or(0.0);
+        let Uncertainty { std_error, interval } = inferred.parameters[j];
+        let (std_error, [lower, upper]) = (std_error.unwrap_or(0.0), interval.unwrap_or([-1.0, 1.0]));
         let end = match j.checked_sub(p) {
             None => profile.coefficient(to_users.row(j), side * std_error)?.map(|shift| estimates[j] + shift),
+            Some(k) if pattern.covariances().contains(&k) => {
+                let [a, b] = pattern.variances_of(k);
+                profile.correlation(
+                    [k, a, b].map(|k| functions.row(k)),
+                    side,
+                    0.5 * (upper - lower) / profile.target,
+                )?
+            }
+            Some(k) if pattern.correlated().any(|block| block.packing.places.contains(&k)) => {
+                profile.correlated_variance(functions.row(k), side, std_error)?
+            }
             Some(k) => {
-                profile.variance(k, side, std_error / solution.unit())?.map(|variance| variance * solution.unit())
+                profile.variance(k, side, std_error / functions[(k, k)])?.map(|variance| variance * functions[(k, k)])
             }
         };
         done().map(|()| end)
     };
-    let both = |j: usize| Ok(end(j, -1.0)?.zip(end(j, 1.0)?).map(<[f64; 2]>::from));
+    let is_estimable = |j: usize| j < p || solution.is_estimable(j - p);
+    let both =
+        |j: usize| Ok(if is_estimable(j) { end(j, -1.0)?.zip(end(j, 1.0)?).map(<[f64; 2]>::from) } else { None });
     // A costly engine is threaded itself, and one factorisation at a time is all that memory should hold.
-    let intervals: Result<Vec<_>> = match engine.cost() == Cost::Negligible {
-        true => (0..solution.parameters()).into_par_iter().map(both).collect(),
-        false => (0..solution.parameters()).map(both).collect(),
+    let each = |range: Range<usize>, ends: &(dyn Fn(usize) -> Result<Option<[f64; 2]>> + Sync)| -> Result<Vec<_>> {
+        if engine.cost() == Cost::Negligible {
+            range.into_par_iter().map(ends).collect()
+        } else {
+            range.map(ends).collect()
+        }
     };
-    for ((parameter, interval), name) in inferred.parameters.iter_mut().zip(intervals?).zip(solution.parameter_names())
+    let mut intervals = each(0..p + pattern.residuals.end, &both)?;
+    // Where a variance can be zero, its correlations can be anything.
+    let can_vanish = |k: &usize| intervals[p + k].is_some_and(|[lower, _]| lower == 0.0);
+    let of_correlation =
+        |j: usize| if pattern.variances_of(j - p).iter().any(can_vanish) { Ok(Some([-1.0, 1.0])) } else { both(j) };
+    intervals.extend(each(intervals.len()..solution.parameters(), &of_correlation)?);
+    for (j, (interval, name)) in
+        intervals.into_iter().zip(solution.parameter_names()).enumerate().filter(|(j, _)| is_estimable(*j))
     {
-        parameter.interval = interval;
+        inferred.parameters[j].interval = interval;
         inferred.notes.extend(
             interval.is_none().then(|| diagnostics::no_interval([name], "its profile does not fall far enough")),
         );
@@ -62,7 +96,7 @@ fn finished(likelihood: &Likelihood, mut optimum: Optimum<Point>, held: Option<u
 }
 
 struct Profile<'a> {
-    engine: &'a dyn Engine,
+    likelihood: &'a Likelihood<'a>,
     top: &'a Point,
     /// The root deviance at an end of an interval.
     target: f64,
@@ -71,8 +105,8 @@ struct Profile<'a> {
 impl Profile<'_> {
     /// The root deviance under a constraint. The variances at its maximum become the next start.
     fn root_deviance(&self, criterion: Criterion, start: &mut Variances, held: Option<usize>) -> Result<f64> {
-        let Some(first) = self.engine.evaluate(start, &criterion)? else { return Ok(f64::NAN) };
-        let likelihood = Likelihood { engine: self.engine, criterion };
+        let Some(first) = self.likelihood.engine.evaluate(start, &criterion)? else { return Ok(f64::NAN) };
+        let likelihood = Likelihood { criterion, ..*self.likelihood };
         let point = finished(&likelihood, Climb { objective: &likelihood, held, known: None }.from(first)?, held);
         *start = point.variances;
         Ok((2.0 * (self.top.log_likelihood - point.log_likelihood)).max(0.0).sqrt())
@@ -83,7 +117,7 @@ impl Profile<'_> {
         let (centre, mut start) = (dot(contrast, &self.top.coefficients), self.top.variances.clone());
         let distance = self.crossing(f64::INFINITY, |distance| {
             let criterion =
-                Criterion { method: Method::Ml, constraint: Some((contrast.to_vec(), centre + distance * step)) };
+                Criterion { constraint: Some((contrast.to_vec(), centre + distance * step)), ..Method::Ml.into() };
             self.root_deviance(criterion, &mut start, None)
         })?;
         Ok(distance.map(|distance| distance * step))
@@ -92,7 +126,7 @@ impl Profile<'_> {
     /// The search is on `log(variance + offset)`, where the profile is nearly straight and zero is in reach.
     fn variance(&self, k: usize, side: f64, std_error: f64) -> Result<Option<f64>> {
         let (estimate, mut start) = (self.top.variances[k], self.top.variances.clone());
-        let is_residual = start.owner(k) == Owner::Residual;
+        let is_residual = start.is_residual(k);
         let offset = if is_residual { LEAST_RESIDUAL * estimate } else { std_error };
         let step = (std_error / (estimate + offset)).min(1.0);
         let at = |distance: f64| ((estimate + offset) * (side * step * distance).exp() - offset).max(0.0);
@@ -102,6 +136,49 @@ impl Profile<'_> {
             self.root_deviance(Method::Ml.into(), &mut start, Some(k))
         })?;
         Ok(distance.map(|distance| if distance == to_zero { 0.0 } else { at(distance) }))
+    }
+
+    /// The root deviance, and the quantity's value, where a pull towards `target` ends.
+    fn pulled(&self, quantity: &Quantity, target: f64, stiffness: f64, start: &mut Variances) -> Result<(f64, f64)> {
+        let pulled = Pulled { likelihood: self.likelihood, quantity, target, stiffness };
+        let Some(first) = pulled.evaluate(start)? else { return Ok((f64::NAN, f64::NAN)) };
+        let point = Climb { objective: &pulled, held: None, known: None }.from(first)?.point.point;
+        *start = point.variances;
+        Ok(((2.0 * (self.top.log_likelihood - point.log_likelihood)).max(0.0).sqrt(), quantity.at(start)))
+    }
+
+    /// As [`Self::variance`], for a linear function of a block's parameters.
+    fn correlated_variance(&self, function: &[f64], side: f64, std_error: f64) -> Result<Option<f64>> {
+        let (quantity, mut start) = (Quantity::Linear(function), self.top.variances.clone());
+        let (shifted, mut reached) = (quantity.at(&start).max(0.0) + std_error, 0.0);
+        let step = std_error / shifted;
+        let limit = if side < 0.0 { (shifted / ((1.0 - BELOW_ZERO) * std_error)).ln() / step } else { f64::INFINITY };
+        let distance = self.crossing(limit, |distance| {
+            let target = shifted * (side * step * distance).exp();
+            let height;
+            (height, reached) =
+                self.pulled(&quantity, target - std_error, VARIANCE_STIFFNESS / (step * target).powi(2), &mut start)?;
+            Ok(height)
+        })?;
+        Ok(distance.map(|distance| if distance == limit { 0.0 } else { reached.max(0.0) }))
+    }
+
+    /// `functions` give the covariance and its two variances.
+    fn correlation(&self, functions: [&[f64]; 3], side: f64, std_error: f64) -> Result<Option<f64>> {
+        let (quantity, mut start) = (Quantity::Correlation(functions), self.top.variances.clone());
+        let (estimate, mut reached) = (quantity.at(&start), side);
+        if std_error == 0.0 {
+            return Ok(Some(estimate.clamp(-1.0, 1.0)));
+        }
+        let limit = (1.0 - side * estimate) / std_error + 1.0;
+        let distance = self.crossing(limit, |distance| {
+            let target = estimate + side * distance * std_error;
+            let height;
+            (height, reached) =
+                self.pulled(&quantity, target, CORRELATION_STIFFNESS / std_error.powi(2), &mut start)?;
+            Ok(height)
+        })?;
+        Ok(distance.map(|distance| if distance == limit { side } else { reached.clamp(-1.0, 1.0) }))
     }
 
     /// The distance at which `height` reaches the target, or `limit` if it does not: secant steps, then a bracket.

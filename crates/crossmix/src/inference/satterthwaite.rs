@@ -1,6 +1,7 @@
 //! The sampling law of the coefficients, and Satterthwaite's degrees of freedom for contrasts of them.
 
-use crate::numeric::{MOST_DF, Matrix, OrderedCholesky, SINGULAR, dot};
+use super::face::Face;
+use crate::numeric::{MOST_DF, Matrix, dot};
 use crate::solution::Solution;
 
 /// With fewer degrees of freedom than this the quantiles of t overflow.
@@ -20,18 +21,10 @@ impl Sampling {
     /// In the working basis.
     pub fn new(solution: &Solution) -> Self {
         let (point, method) = (&solution.point, solution.method);
-        let size = point.variances.len();
-        let free = point.variances.free();
-        let factor = OrderedCholesky::full(&point.observed_information(&solution.information, method).select(&free))
-            .unwrap_or_else(|| OrderedCholesky::new(&solution.information.of(method).select(&free), SINGULAR));
-        let (inverse, mut variance_covariance) = (factor.inverse(), Matrix::zeros(size, size));
-        for (i, &j) in factor.kept.iter().enumerate() {
-            factor
-                .kept
-                .iter()
-                .zip(inverse.row(i))
-                .for_each(|(&k, value)| variance_covariance[(free[j], free[k])] = *value);
-        }
+        let face = Face::of(solution);
+        let variance_covariance = face
+            .inverse_of_observed(&point.observed_information(&solution.information, method))
+            .unwrap_or_else(|| face.inverse_of_expected(solution.information.of(method)));
         let gradient = |gram: &Matrix| point.covariance.sandwich(&gram.leading(point.coefficients.len()));
         Self {
             covariance: point.covariance.clone(),

@@ -1,15 +1,20 @@
 //! The skewness and kurtosis of each term's residuals, and what they cost in degrees of freedom.
 
+use std::borrow::Cow;
+
 use super::tails::{Heaviness, Tails};
 use crate::Result;
 use crate::components::Components;
-use crate::engine::{LevelScores, Point};
+use crate::engine::LevelScores;
+use crate::numeric::{Matrix, OrderedCholesky, SINGULAR, dot};
 use crate::problem::Layout;
 use crate::solution::Solution;
 use crate::source::{Passes, PowerSums};
 
 /// A level whose score has less than this share of its variance left after the fixed terms has no residual.
 pub(super) const ABSORBED: f64 = 1e-8;
+/// A level with less than this share of the best one's information on a slope has only rounding.
+const NO_INFORMATION: f64 = 1e-14;
 /// Beyond this many values, trimming no longer moves the mean enough to matter.
 const TRIMMED_UP_TO: usize = 5000;
 /// Residuals in working units whose mean square is below this are the squares of rounding errors.
@@ -69,39 +74,46 @@ impl Shape {
     }
 }
 
-/// The shape of each variance's residuals; `None` for the residual's when the rows cannot be reread.
+/// The shape of each variance's residuals. `None` for a covariance, and for a residual variance when the rows cannot
+/// be reread.
 pub(crate) type Shapes = Components<Option<Shape>>;
 
 pub(crate) fn shapes(solution: &Solution, passes: &Passes) -> Result<Shapes> {
-    let (terms, rows) = match &solution.problem.layout {
+    let (problem, groups) = (&solution.problem, &*solution.problem.groups);
+    let (terms, rows) = match &problem.layout {
         Some(layout) => of_strata(solution, layout),
         None => of_scores(solution, passes)?,
     };
-    let problem = &solution.problem;
-    let sums = if !problem.groups.has_replicates() {
-        Some(PowerSums::of(
-            &rows.cell_parts.iter().zip(&rows.scales).map(|(part, scale)| part * scale).collect::<Vec<_>>(),
-        ))
+    let sums = if !groups.has_replicates() {
+        let mut values = vec![Vec::new(); rows.levels.len()];
+        for (cell, weight) in groups.weights().iter().enumerate() {
+            values[groups.residual_group(cell)].push(rows.cell_parts[cell] * rows.scales[cell] * weight.sqrt());
+        }
+        values.iter().map(|values| PowerSums::of(values)).collect()
     } else if passes.source.rereadable() {
-        let residuals = problem.residuals(&solution.point.residual, |cell| rows.cell_parts[cell], rows.scales.clone());
-        Some(problem.power_sums(passes, residuals)?)
+        let residuals =
+            problem.residuals(&solution.point.residual, rows.slopes, |cell| rows.cell_parts[cell], &rows.scales);
+        problem.power_sums(passes, residuals)?
     } else {
-        None
+        Vec::new()
     };
     // Rows that the terms absorb were given the value zero, and do not count.
-    let residual = sums.map(|mut sums| {
-        sums.0[0] -= rows.absorbed;
-        Shape::of_sums(sums, rows.levels)
+    let residuals = sums.into_iter().zip(rows.absorbed).zip(rows.levels).map(|((mut sums, absorbed), levels)| {
+        sums.0[0] -= absorbed;
+        Shape::of_sums(sums, levels)
     });
-    Ok(Components::new(terms.into_iter().map(Some), residual))
+    let mut all = terms.into_iter().chain(residuals);
+    Ok(Components::from_fn(&groups.pattern, |_, _| all.next()))
 }
 
-/// A row's residual is its cell's scale times its deviation within the cell plus the cell's part.
+/// A row's residual is its cell's scale times its deviation from the cell's slopes, plus the cell's part.
 struct RowResiduals {
     cell_parts: Vec<f64>,
+    slopes: Matrix,
     scales: Vec<f64>,
-    absorbed: f64,
-    levels: f64,
+    /// For each residual group, the rows that have no residual, and the effective number of rows.
+    absorbed: Vec<f64>,
+    levels: Vec<f64>,
 }
 
 fn of_strata(solution: &Solution, layout: &Layout) -> (Vec<Shape>, RowResiduals) {
@@ -119,43 +131,88 @@ fn of_strata(solution: &Solution, layout: &Layout) -> (Vec<Shape>, RowResiduals)
     };
     let (terms, cells) = ((0..groups.terms.len()).map(shape).collect(), groups.cells.len());
     let cell_parts = if layout.cell.is_some() { vec![0.0; cells] } else { parts.cell };
-    (terms, RowResiduals { cell_parts, scales: vec![1.0; cells], absorbed: 0.0, levels: groups.observations })
+    let (absorbed, levels) = (vec![0.0], vec![groups.observations]);
+    (terms, RowResiduals { cell_parts, slopes: Matrix::default(), scales: vec![1.0; cells], absorbed, levels })
 }
 
-/// `(Z'Py)_i / √M_ii` for the levels of a term, and their effective number, `(tr M)² / Σ M_ii²`.
-pub(crate) fn standardised_scores(point: &Point, levels: &LevelScores, term: usize) -> (Vec<f64>, f64) {
-    let (products, full) = (levels.products.of(term), levels.diagonals.of(term));
-    let (scores, variances) = (products.apply(&point.residual), point.score_variances(products, full));
-    let present = || (0..scores.len()).filter(|&i| variances[i] > ABSORBED * full[i]);
+/// `Z'V⁻¹T` and the diagonal of `Z'V⁻¹Z` for the variance `k`. In a block, `Z` is the combination of the working
+/// columns whose score is a level's own coefficient of the user's column, when all levels are alike.
+fn of_column<'s>(solution: &Solution, levels: &'s LevelScores, k: usize) -> (Cow<'s, Matrix>, Cow<'s, [f64]>) {
+    let (pattern, bases) = (&solution.point.variances.pattern, &solution.problem.groups.units.bases);
+    let block =
+        pattern.blocks.iter().find(|block| block.packing.places.contains(&k)).expect("a term's variance is in a block");
+    let (products, diagonals, size) =
+        (levels.products.of(block.term), levels.diagonals.of(block.term), pattern.width(block.term));
+    if size == 1 {
+        return (Cow::Borrowed(products), Cow::Borrowed(diagonals));
+    }
+    let users = &bases[block.term].to_users.row(k - pattern.columns(block.term).start)[block.columns.clone()];
+    let factor = OrderedCholesky::new(&block.packing.gradient(&solution.point.ml_traces), SINGULAR);
+    let mut weights = vec![0.0; size];
+    factor.kept.iter().zip(factor.solve(users)).for_each(|(a, weight)| weights[block.columns.start + a] = weight);
+    let combined = |level: usize, j: usize| (0..size).map(|a| weights[a] * products[(level * size + a, j)]).sum();
+    let quadratic = |own: &[f64]| own.chunks(size).zip(&weights).map(|(row, weight)| weight * dot(row, &weights)).sum();
+    (
+        Cow::Owned(Matrix::from_fn(products.rows() / size, products.columns(), combined)),
+        diagonals.chunks(size * size).map(quadratic).collect(),
+    )
+}
+
+/// `(Z'Py)_i / √M_ii` for the levels behind the variance `k`, and their effective number, `(tr M)² / Σ M_ii²`.
+pub(crate) fn standardised_scores(solution: &Solution, levels: &LevelScores, k: usize) -> (Vec<f64>, f64) {
+    let (point, (products, full)) = (&solution.point, of_column(solution, levels, k));
+    let (scores, variances) = (products.apply(&point.residual), point.score_variances(&products, &full));
+    let least = NO_INFORMATION * full.iter().copied().fold(0.0, f64::max);
+    let present = || (0..scores.len()).filter(|&i| variances[i] > least.max(ABSORBED * full[i]));
     let (sum, squares) =
         present().fold((0.0, 0.0), |(sum, squares), i| (sum + variances[i], squares + variances[i].powi(2)));
     (present().map(|i| scores[i] / variances[i].sqrt()).collect(), sum * sum / squares)
 }
 
+/// What all the effects leave of each cell's mean, and each cell's slopes.
+pub(crate) fn row_parts(solution: &Solution, levels: &LevelScores) -> (Vec<f64>, Matrix) {
+    let (groups, point) = (&*solution.problem.groups, &solution.point);
+    let (mut parts, noise) = (levels.products.units.apply(&point.residual), point.variances.residuals());
+    parts.truncate(groups.cells.len());
+    parts
+        .iter_mut()
+        .zip(groups.weights())
+        .enumerate()
+        .for_each(|(cell, (part, weight))| *part *= noise[groups.residual_group(cell)] / weight);
+    (parts, solution.cell_slopes(&levels.products))
+}
+
 fn of_scores(solution: &Solution, passes: &Passes) -> Result<(Vec<Shape>, RowResiduals)> {
     let (groups, point, levels) = (&*solution.problem.groups, &solution.point, solution.scores(passes.watch)?);
     let shape = |k: usize| {
-        let (values, levels) = standardised_scores(point, &levels, k);
+        let (values, levels) = standardised_scores(solution, &levels, k);
         Shape::of_values(values, levels)
     };
-    let noise = point.variances.residual();
-    let variances = point.score_variances(&levels.products.cells, &levels.diagonals.cells);
-    let mut rows = RowResiduals {
-        cell_parts: levels.products.cells.apply(&point.residual),
-        scales: Vec::new(),
-        absorbed: 0.0,
-        levels: 0.0,
-    };
-    let mut sums = (0.0, 0.0);
-    for (cell, count) in groups.counts.iter().enumerate() {
-        rows.cell_parts[cell] *= noise / count;
-        // The variance of one row's residual, as a share of the residual variance.
-        let share = 1.0 - 1.0 / count + noise * variances[cell] / (count * count);
-        let present = *count > 1.0 || variances[cell] > ABSORBED * levels.diagonals.cells[cell];
-        rows.scales.push(if present { 1.0 / (share * noise).sqrt() } else { 0.0 });
-        rows.absorbed += f64::from(!present);
-        sums = (sums.0 + count * share, sums.1 + count * share * share);
+    let (noise, variances) =
+        (point.variances.residuals(), point.score_variances(&levels.products.units, &levels.diagonals.units));
+    // The degrees of freedom that each cell's rows leave to the residual.
+    let mut df = groups.counts.clone();
+    for (unit, weight) in groups.weights().iter().enumerate() {
+        let is_left = variances[unit] > ABSORBED * levels.diagonals.units[unit];
+        df[groups.cell_of(unit)] -= 1.0;
+        df[groups.cell_of(unit)] +=
+            if is_left { noise[groups.residual_group(unit)] * variances[unit] / weight } else { 0.0 };
     }
-    rows.levels = sums.0 * sums.0 / sums.1;
-    Ok(((0..groups.terms.len()).map(shape).collect(), rows))
+    let (mut scales, mut absorbed, mut sums) = (Vec::new(), vec![0.0; noise.len()], vec![[0.0; 2]; noise.len()]);
+    for (cell, (count, df)) in groups.counts.iter().zip(df).enumerate() {
+        // The variance of one row's residual, as a share of the residual variance.
+        let (share, group) = (df / count, groups.residual_group(cell));
+        scales.push(if df > 0.0 { 1.0 / (share * noise[group]).sqrt() } else { 0.0 });
+        absorbed[group] += if df > 0.0 { 0.0 } else { *count };
+        sums[group] = [sums[group][0] + df, sums[group][1] + df * share];
+    }
+    let (cell_parts, slopes) = row_parts(solution, &levels);
+    let rows = RowResiduals {
+        cell_parts,
+        slopes,
+        scales,
+        absorbed,
+        levels: sums.iter().map(|[sum, squares]| sum * sum / squares).collect(),
+    };
+    Ok(((0..point.variances.terms().len()).map(shape).collect(), rows))
 }

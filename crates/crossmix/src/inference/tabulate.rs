@@ -1,21 +1,23 @@
 //! Puts estimates, intervals, tests and diagnostics together as results.
 
+use rayon::prelude::*;
+
 use super::inferred::{Inferred, Uncertainty};
+use super::remarks::remarks;
 use super::satterthwaite::Sampling;
 use super::shape::{Shape, Shapes};
 use super::variances::mean_squares;
-use super::{asymptotic, profile, tests_of_terms};
-use crate::components::Owner;
+use super::wishart::Strata;
+use super::{asymptotic, correlation, profile, tests_of_terms};
+use crate::components::{Block, Variances};
 use crate::numeric::{Matrix, t_critical, t_two_sided};
 use crate::problem::Groups;
 use crate::solution::Solution;
-use crate::{Coefficient, Covariance, Diagnostic, Intervals, Options, Result, Results, Variance, diagnostics};
-
-/// The coverage of the adjusted intervals was established from this many levels up.
-const ENOUGH_LEVELS: usize = 10;
+use crate::{Coefficient, Correlation, Covariance, Intervals, Options, Result, Results, Variance, diagnostics};
 
 pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) -> Result<Results> {
-    let (problem, variances) = (&solution.problem, solution.variances());
+    let (problem, variances) = (&solution.problem, solution.reported());
+    let pattern = &variances.pattern;
     let (groups, p, sampling) = (&*problem.groups, problem.coefficients(), Sampling::new(solution));
     let inferred = match (options.intervals, &problem.layout) {
         (Intervals::Asymptotic, Some(layout)) => asymptotic::infer(solution, shapes, layout, options.level),
@@ -48,19 +50,31 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
             upper,
         }
     };
-    let variance = |(k, (&name, &variance)): (usize, (&&str, &f64))| {
+    let variance = |k: usize| {
         let ((lower, upper), moments) = (ends(p + k), shapes[k].as_ref().and_then(Shape::moments));
+        let (group, term) = groups.names_of(pattern.owners[k]);
         Variance {
-            group: name.into(),
-            term: (variances.owner(k) != Owner::Residual).then(|| "(Intercept)".into()),
-            variance,
-            std_dev: variance.sqrt(),
+            group: group.into(),
+            term,
+            variance: variances[k],
+            std_dev: variances[k].sqrt(),
             std_error: inferred.parameters[p + k].std_error,
             lower,
             upper,
-            boundary: variance == 0.0,
+            boundary: variances[k] == 0.0,
             skewness: moments.map(|[skewness, _]| skewness),
             excess_kurtosis: moments.map(|[_, kurtosis]| kurtosis),
+        }
+    };
+    let correlation = |k: usize| {
+        let ((lower, upper), [first, second]) = (ends(p + k), pattern.variances_of(k).map(variance));
+        Correlation {
+            group: first.group,
+            terms: [first.term, second.term].map(Option::unwrap_or_default),
+            estimate: estimated_correlation(solution, &variances, k),
+            lower,
+            upper,
+            covariance: variances[k],
         }
     };
     let defined = |row: Vec<f64>| row.into_iter().map(|value| value.is_finite().then_some(value + 0.0)).collect();
@@ -69,6 +83,8 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
         formula: problem.formula.text.clone(),
         contrasts: problem.formula.contrasts,
         subset: problem.formula.subset.as_ref().map(|(text, _)| text.clone()),
+        weights: problem.formula.weights.clone(),
+        residual_by: problem.formula.residual_by.clone(),
         method: solution.method,
         intervals: options.intervals,
         level: options.level,
@@ -81,7 +97,9 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
         aic,
         bic,
         converged: solution.converged,
+        singular: pattern.sets().iter().any(|set| solution.axes(set).rank() < set.size),
         iterations: solution.iterations,
+        evaluations: Some(solution.evaluations),
         fixed: problem
             .coefficient_names()
             .into_iter()
@@ -90,7 +108,8 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
             .map(coefficient)
             .collect(),
         aliased: problem.aliased_names(),
-        random: groups.variance_names().iter().zip(variances.iter()).enumerate().map(variance).collect(),
+        random: (0..pattern.residuals.end).map(variance).collect(),
+        correlations: pattern.covariances().map(correlation).collect(),
         tests: tests_of_terms::of_each_term(solution, &sampling),
         covariance: Covariance {
             parameters: solution.parameter_names(),
@@ -104,58 +123,81 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
 }
 
 fn is_complete_grid(groups: &Groups) -> bool {
-    let grid: f64 = groups.cells.levels.iter().map(|levels| levels.len() as f64).product();
-    grid == groups.cells.len() as f64 && groups.counts.iter().all(|&count| count == groups.counts[0])
+    let is_full = |columns: &[usize], counts: &[f64]| {
+        let grid: f64 = columns.iter().map(|&column| groups.cells.levels[column].len() as f64).product();
+        grid == counts.len() as f64 && counts.iter().all(|&count| count == counts[0])
+    };
+    match groups.residual_by.as_ref().map(|_| groups.by_cell()) {
+        Some(cells) => is_full(&cells.columns, &cells.totals(|cell| groups.counts[cell])),
+        None => is_full(&(0..groups.columns.len()).collect::<Vec<_>>(), &groups.counts),
+    }
+}
+
+fn block_of(variances: &Variances, k: usize) -> &Block {
+    variances.pattern.blocks.iter().find(|block| block.packing.places.contains(&k)).expect("a covariance is in a block")
+}
+
+/// `None` if either variance is zero. In a block of rank 1 it is exactly ±1.
+fn estimated_correlation(solution: &Solution, reported: &Variances, k: usize) -> Option<f64> {
+    let between = reported.pattern.variances_of(k).map(|j| reported[j]);
+    let estimate = correlation::correlation(reported[k], between);
+    let is_perfect = solution.axes(&block_of(reported, k).packing).rank() == 1;
+    between.iter().all(|&variance| variance > 0.0).then(|| if is_perfect { estimate.signum() } else { estimate })
 }
 
 /// Satterthwaite intervals for the coefficients, and modified large-sample ones for the variances.
 fn small_sample(solution: &Solution, shapes: &Shapes, sampling: &Sampling, options: &Options) -> Inferred {
-    let (to_users, squares) = (solution.problem.basis.to_users(), mean_squares(solution, shapes, options.intervals));
-    let (fixed, random, p) = (to_users.sandwich(&sampling.covariance), squares.covariance(), to_users.rows());
+    let (to_users, mut notes) = (solution.problem.basis.to_users(), Vec::new());
+    let (fixed, p, size) = (to_users.sandwich(&sampling.covariance), to_users.rows(), shapes.len());
     let df: Vec<f64> = sampling.of_contrasts(&to_users).into_iter().map(|(_, df)| df).collect();
     let coefficients = solution.coefficients().into_iter().enumerate().map(|(j, estimate)| {
         let reach = t_critical(options.level, df[j]) * fixed[(j, j)].sqrt();
         Uncertainty { std_error: Some(fixed[(j, j)].sqrt()), interval: Some([estimate - reach, estimate + reach]) }
     });
-    let variances = solution.variances().to_vec().into_iter().enumerate().map(|(k, estimate)| Uncertainty {
-        std_error: Some(random[(k, k)].sqrt()),
-        interval: Some(squares.variance_interval(k, estimate, options.level)),
+    let found = if solution.problem.groups.is_plain() {
+        Some(of_squares(solution, shapes, options))
+    } else {
+        of_blocks(solution, shapes, options)
+    };
+    let (mut random, intervals) = found.unwrap_or_else(|| {
+        notes.push(diagnostics::no_interval(&solution.parameter_names()[p..], "their information is singular"));
+        (Matrix::from_fn(size, size, |_, _| f64::NAN), Vec::new())
     });
-    let covariance = Matrix::from_fn(solution.parameters(), solution.parameters(), |i, j| {
-        match (i.checked_sub(p), j.checked_sub(p)) {
-            (None, None) => fixed[(i, j)],
-            (Some(i), Some(j)) => random[(i, j)],
-            _ => 0.0,
-        }
+    for (k, j) in (0..size).filter(|&k| !solution.is_estimable(k)).flat_map(|k| (0..size).map(move |j| (k, j))) {
+        (random[(k, j)], random[(j, k)]) = (f64::NAN, f64::NAN);
+    }
+    let variances = (0..size).map(|k| Uncertainty {
+        std_error: Some(random[(k, k)].sqrt()).filter(|error| error.is_finite()),
+        interval: intervals.get(k).copied().filter(|_| random[(k, k)].is_finite()),
     });
-    Inferred { parameters: coefficients.chain(variances).collect(), covariance, df: Some(df), notes: Vec::new() }
+    let parameters = coefficients.chain(variances).collect();
+    Inferred { parameters, covariance: Matrix::along_diagonal(&[fixed, random]), df: Some(df), notes }
 }
 
-fn remarks(solution: &Solution, shapes: &Shapes, results: &Results) -> Vec<Diagnostic> {
-    let mut notes: Vec<Diagnostic> = results
-        .random
-        .iter()
-        .filter(|v| v.boundary && v.term.is_some())
-        .map(|v| diagnostics::boundary(&v.group))
-        .collect();
-    let few = solution.problem.groups.terms.iter().filter(|term| term.levels() < ENOUGH_LEVELS);
-    notes.extend(few.map(|term| diagnostics::few_levels(&term.name, term.levels())));
-    if solution.is_exact() {
-        return notes;
-    }
-    let allowed_for = matches!(results.intervals, Intervals::Adjusted | Intervals::Asymptotic);
-    for (variance, shape) in results.random.iter().zip(shapes.iter()) {
-        notes.extend(match shape.as_ref().map(|shape| (shape.moments(), shape.looks_non_normal())) {
-            None => Some(diagnostics::no_moments(
-                &variance.group,
-                "they need a second pass, and the source cannot be reread",
-            )),
-            Some((None, _)) => Some(diagnostics::no_moments(&variance.group, "its residuals are all zero")),
-            Some((Some([skewness, kurtosis]), doubtful)) => {
-                doubtful.then(|| diagnostics::non_normal(&variance.group, skewness, kurtosis, allowed_for))
-            }
-        });
-    }
-    notes.extend(results.tests.iter().filter(|test| test.f.is_none()).map(|test| diagnostics::no_test(&test.term)));
-    notes
+/// The covariance of the variances, and their intervals.
+fn of_squares(solution: &Solution, shapes: &Shapes, options: &Options) -> (Matrix, Vec<[f64; 2]>) {
+    let (squares, variances) = (mean_squares(solution, shapes, options.intervals), solution.variances());
+    (
+        squares.covariance(),
+        (0..variances.len()).map(|k| squares.variance_interval(k, variances[k], options.level)).collect(),
+    )
+}
+
+/// The same with slopes, weights or residual groups. A covariance gets the interval of its correlation.
+fn of_blocks(solution: &Solution, shapes: &Shapes, options: &Options) -> Option<(Matrix, Vec<[f64; 2]>)> {
+    let strata = Strata::new(solution, (options.intervals == Intervals::Adjusted).then_some(shapes))?;
+    let (functions, reported) = (solution.to_users().scaled(solution.unit()), solution.reported());
+    let interval = |k: usize| {
+        if !reported.pattern.covariances().contains(&k) {
+            return strata.split(functions.row(k), k).squares().interval(&[1.0, 1.0, -1.0], reported[k], options.level);
+        }
+        let Some(estimate) = estimated_correlation(solution, &reported, k) else { return [-1.0, 1.0] };
+        let (block, places) = (block_of(&reported, k), reported.pattern.variances_of(k));
+        let to_users = &solution.problem.groups.units.bases[block.term].to_users;
+        let rows = places.map(|j| &to_users.row(j - reported.pattern.columns(block.term).start)[block.columns.clone()]);
+        let [lower, upper] =
+            correlation::interval(&strata, &block.packing, rows, places, reported.len(), options.level);
+        [lower.min(estimate), upper.max(estimate)]
+    };
+    Some((strata.covariance(&functions), (0..reported.len()).into_par_iter().map(interval).collect()))
 }

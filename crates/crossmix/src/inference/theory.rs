@@ -28,7 +28,8 @@ pub(crate) fn theory(solution: &Solution, shapes: &Shapes) -> Result<Theory> {
     let Some(layout) = problem.layout.as_ref().filter(|_| problem.design.intercept && interior) else {
         fail!(
             Model,
-            "the paper's theory needs balanced data in one or two factors, an intercept, and no variance at zero"
+            "the paper's theory needs balanced data in one or two factors, an intercept, and no variance at zero; it has \
+             no random slopes, weights or residual groups"
         );
     };
     let (levels, basis, p) = (asymptotic::levels(solution, shapes, layout), &problem.basis, problem.coefficients());

@@ -1,12 +1,9 @@
-//! The estimates that a model keeps, and its effects.
+//! The estimates that a model keeps.
 
 use std::sync::Arc;
 
-use serde::Serialize;
-
 use crate::components::Variances;
 use crate::design::Design;
-use crate::engine::with_posterior;
 use crate::inference::{MeanSquares, Sampling};
 use crate::numeric::Matrix;
 use crate::problem::{Groups, ModelColumn};
@@ -21,7 +18,8 @@ pub struct Model {
     pub(crate) watch: Watch,
 }
 
-/// All that a model knows apart from its cells, in the user's units.
+/// All that a model knows apart from its cells, in the response's units. Effects and their covariances are those of
+/// the terms' working columns.
 #[derive(Debug)]
 pub(crate) struct Estimates {
     pub results: Results,
@@ -34,26 +32,13 @@ pub(crate) struct Estimates {
     pub coefficients: Vec<f64>,
     pub sampling: Sampling,
     pub variances: Variances,
-    /// For each term, a row for each level: `variance · Z'V⁻¹X` on the centred columns, then the predicted effect.
+    /// For each term, a row for each column of each level: `covariance · Z'V⁻¹X` on the centred columns, then the predicted effect.
     pub effects: Vec<Matrix>,
+    /// Empty if there are slopes.
     pub mean_squares: MeanSquares,
     /// `tr(PV_k)` and the REML information.
     pub traces: Vec<f64>,
     pub information: Matrix,
-}
-
-/// The predicted effect of one level of a random term.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Effect {
-    /// The random term.
-    pub group: String,
-    /// The level; those of an interaction are joined by colons.
-    pub level: String,
-    /// The best linear unbiased prediction.
-    pub estimate: f64,
-    /// Its standard deviation given the data and the coefficients, as lme4 gives it.
-    pub std_dev: f64,
 }
 
 impl Model {
@@ -66,11 +51,18 @@ impl Model {
             (_, false) => basis.scale * point.residual[i],
         });
         let effects = |k: usize| {
-            let rows = products.of(k).times(&to_users);
-            Matrix::from_fn(rows.rows(), p + 1, |level, j| {
-                point.variances[k] * rows[(groups.score_row(k, level), j)] + 0.0
+            let (rows, covariance) = (products.of(k).times(&to_users), point.variances.of_term(k));
+            let size = covariance.rows();
+            Matrix::from_fn(rows.rows(), p + 1, |i, j| {
+                let first = groups.score_row(k, i / size) * size;
+                covariance.row(i % size).iter().enumerate().map(|(b, entry)| entry * rows[(first + b, j)]).sum::<f64>()
+                    + 0.0
             })
         };
+        // A residual variance that is reported as zero keeps its floor here, since the effects' law divides by it.
+        let keeps_floor = |k: usize| point.variances.is_residual(k) && !solution.is_exact();
+        let variances =
+            solution.variances().map(|k, &value| if keeps_floor(k) { point.variances[k] * unit } else { value });
         let estimates = Estimates {
             results,
             design: problem.design.clone(),
@@ -80,7 +72,7 @@ impl Model {
             centres: basis.centres.clone(),
             coefficients: basis.centred_coefficients(&point.coefficients),
             sampling: Sampling::new(solution).transformed(&basis.to_centred, unit),
-            variances: solution.variances(),
+            variances,
             effects: (0..groups.terms.len()).map(effects).collect(),
             mean_squares,
             traces: point.reml_traces.iter().map(|trace| trace / unit).collect(),
@@ -104,35 +96,6 @@ impl Model {
     #[doc(hidden)]
     pub fn estimated_columns(&self) -> &[usize] {
         &self.estimates.kept
-    }
-
-    /// The predicted effect of every level of every random term.
-    pub fn effects(&self) -> Result<Vec<Effect>> {
-        let (groups, mut effects) = (&*self.groups, Vec::new());
-        for ((term, rows), std_devs) in groups.terms.iter().zip(&self.estimates.effects).zip(self.effect_std_devs()?) {
-            effects.extend(std_devs.into_iter().enumerate().map(|(level, std_dev)| Effect {
-                group: term.name.clone(),
-                level: groups.label(term, level),
-                estimate: rows[(level, self.estimates.kept.len())],
-                std_dev,
-            }));
-        }
-        Ok(effects)
-    }
-
-    pub(crate) fn effect_std_devs(&self) -> Result<Vec<Vec<f64>>> {
-        let (groups, variances) = (&*self.groups, &self.estimates.variances);
-        with_posterior(groups, variances, &self.watch, |posterior| {
-            let of_term = |k: usize| {
-                let mut levels = vec![None; groups.terms.len()];
-                let std_dev = |level: usize| {
-                    levels[k] = (variances.terms()[k] > 0.0).then(|| groups.score_row(k, level));
-                    (posterior.variance(&levels) * variances.residual()).sqrt()
-                };
-                (0..groups.terms[k].levels()).map(std_dev).collect()
-            };
-            Ok((0..groups.terms.len()).map(of_term).collect())
-        })
     }
 
     /// Satterthwaite's degrees of freedom for a contrast of the coefficients.

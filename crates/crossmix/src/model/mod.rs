@@ -1,8 +1,14 @@
 //! A fit without its data: what is saved, and what predictions and the practical questions need.
 
+mod effects;
 mod estimates;
 mod file;
 mod predict;
+mod predictor;
+mod request;
 
-pub use estimates::{Effect, Model};
-pub use predict::{PredictRequest, Predictions};
+pub use effects::Effect;
+pub(crate) use effects::TermEffects;
+pub use estimates::Model;
+pub use predict::Predictions;
+pub use request::PredictRequest;

@@ -1,22 +1,17 @@
 //! Predictions for seen and unseen levels.
 
-use std::borrow::Cow;
-
 use rayon::prelude::*;
-use serde::Deserialize;
 
 use super::estimates::Model;
-use crate::components::Owner;
-use crate::design::{BLOCK, Block, Encoder, Rows, Selection};
+use super::predictor::{Predictor, Unseen};
+use super::request::PredictRequest;
+use crate::design::{BLOCK, Coded, FixedTerm, Rows, Selection};
 use crate::engine::{Posterior, with_posterior};
-use crate::names::quoted_list;
-use crate::numeric::{Matrix, add_scaled, dot, t_critical};
 use crate::options::check_level;
-use crate::problem::{Imprint, Partition, Piece, check_rows};
+use crate::problem::{Imprint, Piece, check_rows};
 use crate::source::{Passes, Source};
-use crate::summary::Keys;
-use crate::table::{ColumnUse, Dictionary, add_use, match_levels};
-use crate::{Diagnostic, Result, Table, diagnostics, fail};
+use crate::table::{ColumnUse, merged};
+use crate::{Diagnostic, Result, Table, diagnostics};
 
 /// One value for each row of the data, on the scale of the formula's response. NaN marks a row with a missing value.
 #[derive(Clone, Debug, Default)]
@@ -24,59 +19,18 @@ use crate::{Diagnostic, Result, Table, diagnostics, fail};
 pub struct Predictions {
     /// The fixed part plus the predicted effects of seen levels.
     pub fit: Vec<f64>,
-    /// The standard error of `fit`. An unseen level adds its term's whole variance.
+    /// The standard error of `fit`. An unseen level adds the whole variance of its effects.
     pub std_error: Vec<f64>,
     /// The lower end of an interval that covers a new observation.
     pub lower: Vec<f64>,
     /// Its upper end.
     pub upper: Vec<f64>,
-    /// `unseen_levels`, for each random term with a level that the fit did not see, and `not_dates`.
+    /// `unseen_levels`, for each random term with a level that the fit did not see, `not_dates` and `unit_weight`.
     pub diagnostics: Vec<Diagnostic>,
 }
 
-/// What the language packages can ask of a prediction.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default)]
-pub struct PredictRequest {
-    /// The confidence level; without one, only `fit` is filled.
-    pub level: Option<f64>,
-    /// The random terms to include, if not all.
-    pub terms: Option<Vec<String>>,
-    /// Whether a level that the fit did not see is an error.
-    pub refuse_unseen: bool,
-    /// Whether to give the response less the fit in place of the fit.
-    pub residuals: bool,
-    /// Whether these are the data of the fit, so that the rows which it left out get no value.
-    pub fitted: bool,
-}
-
-/// Finds a row's level of a partition.
-struct Lookup {
-    columns: Vec<usize>,
-    levels: Keys,
-}
-
-/// The rows of one block whose level of one term the fit did not see.
-#[derive(Clone, Default)]
-struct Unseen {
-    rows: usize,
-    example: Option<String>,
-}
-
-struct Predictor<'a> {
-    model: &'a Model,
-    request: &'a PredictRequest,
-    encoder: Encoder<'a>,
-    /// For each grouping column that is read, the model's level for each of the table's codes.
-    recodes: Vec<Vec<u32>>,
-    terms: Vec<Option<Lookup>>,
-    /// For each model column that is a part between levels.
-    pieces: Vec<Option<Lookup>>,
-    posterior: Option<&'a dyn Posterior>,
-}
-
 impl Model {
-    /// Predicts each row of the table, with intervals at this confidence level.
+    /// Predicts each row of the table, with intervals at this confidence level. They are for a new row of weight 1.
     pub fn predict(&self, table: &Table, level: f64) -> Result<Predictions> {
         self.predict_with(table, &PredictRequest { level: Some(level), ..PredictRequest::default() })
     }
@@ -114,18 +68,22 @@ impl Model {
     }
 
     fn selection(&self, request: &PredictRequest) -> Result<Selection> {
-        let design = &self.estimates.design;
-        let mut groups: Vec<usize> =
-            self.included_terms(request)?.iter().flat_map(|&k| design.random[k].clone()).collect();
+        let (design, included) = (&self.estimates.design, self.included_terms(request)?);
+        let mut groups: Vec<usize> = included.iter().flat_map(|&k| design.random[k].groups.clone()).collect();
         for column in &self.estimates.columns {
             if let Piece::Between { groups: columns, .. } = &column.piece {
                 groups.extend(columns);
             }
         }
-        let mut uses = if request.residuals { design.response.uses() } else { Vec::new() };
-        let labels = groups.into_iter().map(|column| ColumnUse::of_labels(&design.groups[column]));
-        design.fixed_uses().into_iter().chain(labels).for_each(|new| add_use(&mut uses, new));
-        Ok(if request.fitted { design.selection(uses) } else { Selection::complete_in(uses) })
+        groups.extend(design.residual_by.filter(|_| request.fitted || request.level.is_some()));
+        let response = if request.residuals { design.response.uses() } else { Vec::new() };
+        let slopes: Vec<&FixedTerm> = included.iter().flat_map(|&k| design.slopes_of(k)).collect();
+        let read = response.into_iter().chain(design.uses_of(design.terms.iter().chain(slopes)));
+        let uses = read.chain(groups.into_iter().map(|column| ColumnUse::of_labels(&design.groups[column])));
+        Ok(match request.fitted {
+            true => design.selection(merged(uses.chain(design.variables.iter().flat_map(Coded::uses)))),
+            false => Selection::complete_in(merged(uses)).weighted_by(request.weights.clone()),
+        })
     }
 
     #[doc(hidden)]
@@ -145,168 +103,39 @@ impl Model {
         request: &PredictRequest,
         posterior: Option<&dyn Posterior>,
     ) -> Result<Predictions> {
-        let (groups, selection, included) = (&*self.groups, self.selection(request)?, self.included_terms(request)?);
-        let (rows, uses) = (Rows::bind(table, &selection)?, &selection.uses);
-        let recode = |(name, levels): (&String, &Dictionary)| match uses.iter().any(|u| u.labels && u.name == *name) {
-            true => match_levels(&rows.labels(name).dictionary, levels),
-            false => Vec::new(),
-        };
-        let piece = |piece: &Piece| {
-            if let Piece::Between { groups: by, .. } = piece { Some(self.lookup(&groups.partition(by))) } else { None }
-        };
-        let predictor = Predictor {
-            model: self,
-            request,
-            encoder: Encoder::new(&self.estimates.design, &rows),
-            recodes: groups.columns.iter().zip(groups.cells.levels.iter()).map(recode).collect(),
-            terms: groups
-                .terms
-                .iter()
-                .enumerate()
-                .map(|(k, term)| included.contains(&k).then(|| self.lookup(term)))
-                .collect(),
-            pieces: self.estimates.columns.iter().map(|column| piece(&column.piece)).collect(),
-            posterior,
-        };
+        let (groups, selection) = (&*self.groups, self.selection(request)?);
+        let rows = Rows::bind(table, &selection)?;
+        let predictor = Predictor::new(self, request, &rows, &self.included_terms(request)?, posterior);
         let mut values = vec![[f64::NAN; 4]; table.rows()];
         let done = self.watch.counter("predicting", table.rows().div_ceil(BLOCK));
         let outcomes = values.par_chunks_mut(BLOCK).enumerate().map(|(chunk, values)| {
-            let mut unseen = vec![Unseen::default(); groups.terms.len()];
+            let mut unseen = vec![Unseen::default(); groups.terms.len() + 1];
             let range = chunk * BLOCK..chunk * BLOCK + values.len();
             rows.for_each_block(range, |block| predictor.block(block, values, &mut unseen))?;
             done().map(|()| unseen)
         });
         let unseen: Vec<Vec<Unseen>> = outcomes.collect::<Vec<Result<_>>>().into_iter().collect::<Result<_>>()?;
-        let note = |(k, term): (usize, &Partition)| {
+        let note = |k: usize| {
             let example = unseen.iter().find_map(|block| block[k].example.as_ref())?;
-            Some(diagnostics::unseen_levels(&term.name, unseen.iter().map(|block| block[k].rows).sum(), example))
+            let rows = unseen.iter().map(|block| block[k].rows).sum();
+            Some(match groups.terms.get(k) {
+                Some(term) => diagnostics::unseen_levels(&term.name, rows, example),
+                None => diagnostics::unseen_residual_group(&groups.residual_by.as_ref()?.name, rows, example),
+            })
         };
-        let lost_dates = uses.iter().filter(|wanted| {
+        let lacks_weights =
+            request.level.is_some() && self.estimates.design.weights.is_some() && selection.weights.is_none();
+        let lost_dates = selection.uses.iter().filter(|wanted| {
             wanted.is_noted_as_days(&self.results().diagnostics)
                 && !wanted.is_noted_as_days(table.diagnostics())
                 && table.column(&wanted.name).is_ok_and(|column| column.numbers.is_some())
         });
         let lost_dates = lost_dates.map(|wanted| diagnostics::not_dates(&wanted.name));
-        let diagnostics = lost_dates.chain(groups.terms.iter().enumerate().filter_map(note)).collect();
+        let diagnostics = lost_dates
+            .chain((0..=groups.terms.len()).filter_map(note))
+            .chain(lacks_weights.then(diagnostics::unit_weight))
+            .collect();
         let column = |j: usize| values.iter().filter(|_| j == 0 || request.level.is_some()).map(|row| row[j]).collect();
         Ok(Predictions { fit: column(0), std_error: column(1), lower: column(2), upper: column(3), diagnostics })
-    }
-
-    fn lookup(&self, partition: &Partition) -> Lookup {
-        let key =
-            |&cell: &u32| partition.columns.iter().map(move |&column| self.groups.cells.level(cell as usize, column));
-        let codes: Vec<u32> = partition.first_cell.iter().flat_map(key).collect();
-        Lookup {
-            columns: partition.columns.clone(),
-            levels: Keys::from_codes(partition.columns.len(), partition.levels(), &codes),
-        }
-    }
-}
-
-impl Predictor<'_> {
-    fn levels(&self, lookup: &Lookup, block: &Block) -> Vec<Option<usize>> {
-        let codes: Vec<_> =
-            lookup.columns.iter().map(|&c| (block.codes(&self.model.groups.columns[c]), &self.recodes[c])).collect();
-        let mut key = vec![0; codes.len()];
-        let level = |i: usize| {
-            key.iter_mut().zip(&codes).for_each(|(level, (codes, recode))| *level = recode[codes[i] as usize]);
-            lookup.levels.find(&key)
-        };
-        (0..block.length).map(level).collect()
-    }
-
-    /// A row's level of a term, as the data spell it.
-    fn label(&self, term: usize, block: &Block, i: usize) -> String {
-        let groups = &self.model.groups;
-        let of_column = |&column: &usize| {
-            let name = &groups.columns[column];
-            block.source.labels(name).dictionary.label(block.codes(name)[i])
-        };
-        groups.terms[term].columns.iter().map(of_column).collect::<Vec<_>>().join(":")
-    }
-
-    /// The kept model columns, centred, a row for each row of the block.
-    fn centred_rows(&self, block: &Block) -> Result<Matrix> {
-        let (estimates, summarised) = (&self.model.estimates, self.encoder.fixed(block)?);
-        let mut columns: Vec<Cow<[f64]>> =
-            estimates.columns.iter().map(|c| Cow::Borrowed(&*summarised[c.summarised])).collect();
-        for (source, grand) in estimates.grand_means.iter().enumerate().filter_map(|(j, mean)| Some((j, (*mean)?))) {
-            let parts: Vec<usize> = (0..columns.len()).filter(|&j| estimates.columns[j].summarised == source).collect();
-            let levels: Vec<_> =
-                parts.iter().map(|&j| self.pieces[j].as_ref().map(|lookup| self.levels(lookup, block))).collect();
-            for i in 0..block.length {
-                // A seen level keeps its part from the fit. The finest part that is not known takes what is left.
-                let (mut left, mut taker) = (summarised[source][i] - grand, None);
-                for (&j, levels) in parts.iter().zip(&levels) {
-                    let known = match (&estimates.columns[j].piece, levels.as_ref().and_then(|levels| levels[i])) {
-                        (Piece::Between { values, .. }, Some(level)) => Some(values[level]),
-                        _ => None,
-                    };
-                    columns[j].to_mut()[i] = known.unwrap_or(0.0);
-                    (left, taker) = (left - columns[j][i], if known.is_none() { Some(j) } else { taker });
-                }
-                taker.or(parts.last().copied()).into_iter().for_each(|j| columns[j].to_mut()[i] += left);
-            }
-        }
-        let value = |i: usize, j: usize| {
-            estimates.kept[j].checked_sub(usize::from(estimates.design.intercept)).map_or(1.0, |c| columns[c][i])
-        };
-        Ok(Matrix::from_fn(block.length, estimates.kept.len(), |i, j| value(i, j) - estimates.centres[j]))
-    }
-
-    fn block(&self, block: &Block, out: &mut [[f64; 4]], unseen: &mut [Unseen]) -> Result<()> {
-        let (estimates, groups) = (&*self.model.estimates, &*self.model.groups);
-        let (mut rows, p) = (self.centred_rows(block)?, estimates.kept.len());
-        let mut fit: Cow<[f64]> = rows.apply(&estimates.coefficients).into();
-        self.encoder.add_offsets(block, 1.0, &mut fit)?;
-        let levels: Vec<_> =
-            self.terms.iter().map(|lookup| lookup.as_ref().map(|lookup| self.levels(lookup, block))).collect();
-        for (k, levels) in levels.iter().enumerate() {
-            for (i, level) in levels.iter().flatten().enumerate() {
-                match level.map(|level| estimates.effects[k].row(level)) {
-                    Some(effect) => {
-                        fit.to_mut()[i] += effect[p];
-                        add_scaled(rows.row_mut(i), -1.0, effect);
-                    }
-                    None if self.request.refuse_unseen => fail!(
-                        Data,
-                        "{} has a level of `{}` that the fit did not see, {}",
-                        block.place(i),
-                        groups.terms[k].name,
-                        quoted_list([self.label(k, block, i)])
-                    ),
-                    None => {
-                        unseen[k].rows += 1;
-                        unseen[k].example.get_or_insert_with(|| self.label(k, block, i));
-                    }
-                }
-            }
-        }
-        if self.request.residuals {
-            let response = block.evaluate(&estimates.design.response_label, &estimates.design.response)?;
-            fit = response.iter().zip(fit.iter()).map(|(response, fit)| response - fit).collect();
-        }
-        let Some((posterior, level)) = self.posterior.as_ref().zip(self.request.level) else {
-            (0..block.length).for_each(|i| out[block.row(i) % BLOCK][0] = fit[i]);
-            return Ok(());
-        };
-        let (images, noise) = (rows.times(&estimates.sampling.covariance), *estimates.variances.residual());
-        let slopes: Vec<Matrix> = estimates.sampling.gradients.iter().map(|gradient| rows.times(gradient)).collect();
-        for i in 0..block.length {
-            let seen =
-                |k: usize| levels[k].as_ref().and_then(|levels| levels[i]).map(|level| groups.score_row(k, level));
-            let of_effects = posterior.variance(&(0..levels.len()).map(seen).collect::<Vec<_>>());
-            let mut variance = dot(images.row(i), rows.row(i)).max(0.0) + of_effects * noise;
-            let mut gradient: Vec<f64> = slopes.iter().map(|slope| dot(slope.row(i), rows.row(i))).collect();
-            for k in (0..levels.len()).filter(|&k| levels[k].is_some() && seen(k).is_none()) {
-                (variance, gradient[k]) = (variance + estimates.variances[k], gradient[k] + 1.0);
-            }
-            // For the degrees of freedom, the error in the seen effects is taken to scale with the residual variance.
-            gradient[estimates.variances.index_of(Owner::Residual)] += 1.0 + of_effects;
-            let reach =
-                t_critical(level, estimates.sampling.df_of(variance + noise, &gradient)) * (variance + noise).sqrt();
-            out[block.row(i) % BLOCK] = [fit[i], variance.sqrt(), fit[i] - reach, fit[i] + reach];
-        }
-        Ok(())
     }
 }

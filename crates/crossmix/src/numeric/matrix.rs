@@ -90,6 +90,25 @@ impl Matrix {
         Self::from_fn(rows.len(), columns, |i, j| rows[i][j])
     }
 
+    /// The parts have the same number of rows.
+    pub fn side_by_side(parts: &[Self]) -> Self {
+        let rows = parts.first().map_or(0, Self::rows);
+        let mut whole = Self::with_room(rows, parts.iter().map(Self::columns).sum());
+        (0..rows).for_each(|i| parts.iter().for_each(|part| whole.values.extend_from_slice(part.row(i))));
+        Self { rows, ..whole }
+    }
+
+    /// The parts are square.
+    pub fn along_diagonal(parts: &[Self]) -> Self {
+        let (size, mut first) = (parts.iter().map(Self::rows).sum(), 0);
+        let mut whole = Self::zeros(size, size);
+        for part in parts {
+            whole.view_mut().submatrix_mut(first, first, part.rows, part.rows).copy_from(part.view());
+            first += part.rows;
+        }
+        whole
+    }
+
     pub fn identity(size: usize) -> Self {
         Self::from_fn(size, size, |i, j| f64::from(i == j))
     }
@@ -130,12 +149,29 @@ impl Matrix {
         debug_assert_eq!(self.values.len(), self.rows * self.columns);
     }
 
+    pub fn append(&mut self, below: &Self) {
+        self.values.extend_from_slice(&below.values);
+        self.rows += below.rows;
+    }
+
+    /// Keeps the first `rows` rows.
+    pub fn truncate(&mut self, rows: usize) {
+        self.values.truncate(rows * self.columns);
+        self.rows = rows;
+    }
+
     pub fn to_rows(&self) -> Vec<Vec<f64>> {
         (0..self.rows).map(|i| self.row(i).to_vec()).collect()
     }
 
     pub fn view(&self) -> MatRef<'_, f64> {
         MatRef::from_row_major_slice(&self.values, self.rows, self.columns)
+    }
+
+    /// Row `first`, and every `step`th after it. The rows are a multiple of `step`.
+    pub fn every_nth_row(&self, step: usize, first: usize) -> MatRef<'_, f64> {
+        let wide = MatRef::from_row_major_slice(&self.values, self.rows / step, step * self.columns);
+        wide.subcols(first * self.columns, self.columns)
     }
 
     pub fn view_mut(&mut self) -> MatMut<'_, f64> {

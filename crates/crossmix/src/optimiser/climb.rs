@@ -8,7 +8,7 @@ use crate::numeric::Matrix;
 
 /// Sound fits take under twenty.
 const MOST_ITERATIONS: usize = 200;
-/// After this many iterations the exact Hessian is worth its extra evaluations.
+/// After this many iterations the exact Hessian is worth its extra evaluations, which are one for each parameter.
 const PATIENCE: usize = 8;
 /// Within a scoring step of this size the Hessian describes the surface, and a Newton step up to the limit is trusted.
 const NEWTON_RANGE: f64 = 0.2;
@@ -72,7 +72,8 @@ impl<O: Objective> Climb<'_, O> {
         if scoring.size >= NEWTON_RANGE {
             return Ok(Some((scoring, 1.0)));
         }
-        let is_slow = iterations >= PATIENCE;
+        let is_slow =
+            iterations >= PATIENCE.max(if self.objective.has_free_hessian(point) { 0 } else { slope.score.len() });
         let curvature = match last_move {
             _ if is_slow || self.objective.has_free_hessian(point) => self.objective.exact_curvature(point)?,
             Some(last_move) => last_move.corrected(slope),

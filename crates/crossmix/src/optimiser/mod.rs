@@ -12,6 +12,6 @@ mod stopping;
 mod tests;
 
 pub(crate) use climb::{Climb, Optimum};
-pub(crate) use objective::{Cone, Cost, Evaluated, Objective, Slope};
+pub(crate) use objective::{Cone, Cost, Evaluated, NO_SHARE, Objective, Slope};
 pub(crate) use restarts::maximise;
 pub(crate) use step::{Room, Step};

@@ -3,6 +3,9 @@
 use crate::Result;
 use crate::numeric::{Matrix, Packing};
 
+/// An eigenvalue below this share of its scale is a zero, seen through rounding.
+pub(crate) const NO_SHARE: f64 = 1e-11;
+
 /// What an evaluation costs, which decides how many more are worth making.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cost {
@@ -31,6 +34,8 @@ pub(crate) struct Slope {
     pub curvature: Matrix,
     /// The size of each parameter plus the noise that hides it. A step measured in these means the same in any problem.
     pub scales: Vec<f64>,
+    /// The least value of each parameter that cannot be zero.
+    pub floors: Vec<f64>,
     pub cones: Vec<Cone>,
 }
 
@@ -78,11 +83,6 @@ pub(crate) trait Objective {
 
     /// Whether the parameter can be zero, or must stay above it.
     fn may_be_zero(&self, parameter: usize) -> bool;
-
-    /// One that must stay above zero still keeps this share of its scale, where the function is finite at zero.
-    fn least_share(&self) -> f64 {
-        0.0
-    }
 
     fn cost(&self) -> Cost;
 

@@ -1,16 +1,17 @@
 //! The search for a second maximum. A small likelihood can have two, most often one inside and one on the boundary.
 
 use super::climb::{Climb, Optimum};
-use super::objective::{Cone, Cost, Evaluated, Objective};
+use super::objective::{Cone, Cost, Evaluated, NO_SHARE, Objective};
 use crate::Result;
 use crate::numeric::{Matrix, Spectrum, add_scaled};
 
 /// A parameter within this many standard errors of zero may have a maximum on its other side.
 const WEAK: f64 = 3.0;
+/// A matrix has an axis for each column, and some are nearly always weak. In 400 seeded designs a second maximum showed
+/// only with six levels or fewer, so the search is worth a wait only for an axis with fewer effective levels than this.
+const FEW_LEVELS: f64 = 12.0;
 /// A start at this multiple of the parameters' sum is well beyond any maximum.
 const FAR: f64 = 3.0;
-/// An eigenvalue below this share of its scale is a zero, seen through rounding.
-const NO_SHARE: f64 = 1e-10;
 /// Heights this close are those of one maximum, seen through rounding.
 const SAME_HEIGHT: f64 = 1e-7;
 /// The same for a costly climb, which stops a step early: twice or more the gain that it may leave.
@@ -55,7 +56,8 @@ pub(super) fn other_starts<O: Objective>(objective: &O, point: &O::Point) -> Vec
     };
     let mut weak: Vec<Vec<f64>> =
         (0..top.len()).filter(|&k| !slope.is_in_cone(k)).filter(is_weak).map(flipped).collect();
-    weak.extend(slope.cones.iter().flat_map(|cone| other_matrices(cone, top, &slope.curvature)));
+    let most_levels = if objective.cost() == Cost::Negligible { f64::INFINITY } else { FEW_LEVELS };
+    weak.extend(slope.cones.iter().flat_map(|cone| other_matrices(cone, top, &slope.curvature, most_levels)));
     if objective.cost() == Cost::Affordable && weak.is_empty() {
         return Vec::new();
     }
@@ -66,13 +68,15 @@ pub(super) fn other_starts<O: Objective>(objective: &O, point: &O::Point) -> Vec
 }
 
 /// The top, with each weakly determined eigenvalue of one matrix on its other side.
-fn other_matrices(cone: &Cone, top: &[f64], curvature: &Matrix) -> Vec<Vec<f64>> {
+fn other_matrices(cone: &Cone, top: &[f64], curvature: &Matrix, most_levels: f64) -> Vec<Vec<f64>> {
     let Spectrum { values, vectors } = Spectrum::of(&cone.in_frame(top));
     let flipped = |(k, &value): (usize, &f64)| {
         let axis = cone.frame.apply(vectors.row(k));
         let (mut start, direction) = (top.to_vec(), cone.packing.outer(&axis, &axis, top.len()));
         add_scaled(&mut start, if value > NO_SHARE { -value } else { FAR }, &direction);
-        (value * curvature.quadratic(&direction).sqrt() < WEAK).then_some(start)
+        // In the frame, each effective level adds a half to the information.
+        let information = curvature.quadratic(&direction);
+        (value * information.sqrt() < WEAK && 2.0 * information < most_levels).then_some(start)
     };
     values.iter().enumerate().filter_map(flipped).collect()
 }

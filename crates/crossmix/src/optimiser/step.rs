@@ -48,7 +48,7 @@ impl<'a> Room<'a> {
         let fall = |(k, value): (usize, &f64)| match objective.may_be_zero(k) {
             true if slope.is_in_cone(k) => f64::NEG_INFINITY,
             true => -value,
-            false => (objective.least_share() * slope.scales[k] - value).min(0.0).max(-STEEPEST_FALL * value),
+            false => (slope.floors[k] - value).min(0.0).max(-STEEPEST_FALL * value),
         };
         Self { position, slope, lowest: position.iter().enumerate().map(fall).collect(), held }
     }

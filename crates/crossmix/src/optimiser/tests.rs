@@ -50,6 +50,7 @@ impl Objective for Separable {
             score: point.1.iter().map(|part| part[1]).collect(),
             curvature,
             scales: vec![1.0; point.0.len()],
+            floors: vec![0.0; point.0.len()],
             cones: Vec::new(),
         }
     }
@@ -119,7 +120,13 @@ fn a_step_is_halved_until_it_goes_uphill() {
 
 #[test]
 fn a_short_move_corrects_the_curvature_and_a_long_one_does_not() {
-    let slope = Slope { score: vec![0.0], curvature: diagonal(&[1.0]), scales: vec![1.0], cones: Vec::new() };
+    let slope = Slope {
+        score: vec![0.0],
+        curvature: diagonal(&[1.0]),
+        scales: vec![1.0],
+        floors: vec![0.0],
+        cones: Vec::new(),
+    };
     let corrected = |moved: f64| LastMove { moved: vec![moved], score: vec![3.0 * moved] }.corrected(&slope)[(0, 0)];
     assert!((corrected(1e-3) - 3.0).abs() < 1e-12 && corrected(0.5) == 1.0);
 }
@@ -179,6 +186,7 @@ fn a_step_in_a_cone_meets_the_conditions_for_a_maximum() {
             score: draw(1, 7).scaled(3.0).values().to_vec(),
             curvature: half.cross(&half),
             scales: vec![1.0; 7],
+            floors: vec![0.0; 7],
             cones,
         };
         let room = Room { position: &position, slope: &slope, lowest: vec![-0.2; 7], held: None };

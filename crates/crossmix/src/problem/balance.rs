@@ -24,7 +24,7 @@ pub(crate) struct Parts {
 impl Layout {
     pub fn find(groups: &Groups) -> Option<Self> {
         let (cells, cell) = (groups.cells.len(), groups.cell_term());
-        if groups.counts.iter().any(|&count| count != groups.counts[0]) {
+        if !groups.is_plain() || groups.counts.iter().any(|&count| count != groups.counts[0]) {
             return None;
         }
         match (0..groups.terms.len()).filter(|&k| Some(k) != cell).collect::<Vec<_>>()[..] {

@@ -56,15 +56,15 @@ fn centred(means: &Matrix, start: usize, centre: &[f64]) -> Matrix {
 impl Totals {
     pub fn new(groups: &Groups, cell_means: &Matrix, within: &Matrix) -> Self {
         let mut means = vec![0.0; cell_means.columns()];
-        for (cell, count) in groups.counts.iter().enumerate() {
-            crate::numeric::add_scaled(&mut means, *count, cell_means.row(cell));
+        for (cell, weight) in groups.weights()[..cell_means.rows()].iter().enumerate() {
+            crate::numeric::add_scaled(&mut means, *weight, cell_means.row(cell));
         }
         means.iter_mut().for_each(|mean| *mean /= groups.observations);
+        let weights = groups.weights();
         let of_share = |first: usize| {
             let mut products = Matrix::zeros(means.len(), means.len());
             for start in (first * CHUNK..cell_means.rows()).step_by(SHARES * CHUNK) {
-                products
-                    .add_scaled(1.0, &centred(cell_means, start, &means).weighted_gram(|i| groups.counts[start + i]));
+                products.add_scaled(1.0, &centred(cell_means, start, &means).weighted_gram(|i| weights[start + i]));
             }
             products
         };

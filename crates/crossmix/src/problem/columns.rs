@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::groups::Groups;
+use super::groups::{Groups, Partition};
 use crate::design::Design;
 use crate::numeric::Matrix;
 
@@ -64,7 +64,7 @@ pub(super) fn expand<'a>(
             }
         }
     }
-    if grand_means.iter().all(Option::is_none) {
+    if design.slopes.is_empty() && grand_means.iter().all(Option::is_none) {
         return Expanded { columns, means: Cow::Borrowed(means), origin: origin.to_vec(), grand_means };
     }
     let value = |j: usize, whole: &[f64], cell: Option<usize>| match columns.get(j) {
@@ -82,7 +82,7 @@ type Pieces = Vec<(String, Piece, Vec<f64>)>;
 /// The grand mean, and each part with its value in each cell. A term's part is its level's mean less the grand
 /// mean and the parts of the terms that it is nested in.
 fn decompose(name: &str, groups: &Groups, mut means: Vec<f64>, within: f64) -> (Option<f64>, Pieces) {
-    let counts = &groups.counts;
+    let counts = &groups.weights()[..means.len()];
     let grand = crate::numeric::dot(&means, counts) / groups.observations;
     means.iter_mut().for_each(|mean| *mean -= grand);
     let sum_of_squares = |values: &[f64]| values.iter().zip(counts).map(|(v, count)| count * v * v).sum::<f64>();
@@ -92,16 +92,25 @@ fn decompose(name: &str, groups: &Groups, mut means: Vec<f64>, within: f64) -> (
     let partitions: Vec<_> = groups.terms.iter().chain(&by_cell).collect();
     let mut coarse_first: Vec<usize> = (0..partitions.len()).collect();
     coarse_first.sort_by_key(|&k| partitions[k].levels());
+    let level_means = |partition: &Partition| -> Vec<f64> {
+        let (sums, sizes) =
+            (partition.totals(|cell| counts[cell] * means[cell]), partition.totals(|cell| counts[cell]));
+        partition.level_of.iter().map(|&l| sums[l as usize] / sizes[l as usize]).collect()
+    };
     let mut parts = vec![Vec::new(); partitions.len()];
     for (done, &k) in coarse_first.iter().enumerate() {
         let partition = partitions[k];
-        let (sums, sizes) =
-            (partition.totals(|cell| counts[cell] * means[cell]), partition.totals(|cell| counts[cell]));
-        let mut part: Vec<f64> = partition.level_of.iter().map(|&l| sums[l as usize] / sizes[l as usize]).collect();
+        let mut part = level_means(partition);
         for &outer in coarse_first[..done].iter().filter(|&&outer| partition.is_nested_in(partitions[outer])) {
             crate::numeric::add_scaled(&mut part, -1.0, &parts[outer]);
         }
         parts[k] = part;
+    }
+    // Residual groups may cut across the cells, and what differs between their pieces is within the cell.
+    let finest = partitions[coarse_first[coarse_first.len() - 1]];
+    let mut split = Vec::new();
+    if finest.levels() < means.len() {
+        split = means.iter().zip(level_means(finest)).map(|(own, whole)| own - whole).collect();
     }
     let mut pieces = Pieces::new();
     for (partition, part) in partitions.iter().zip(parts).filter(|(_, part)| sum_of_squares(part) > smallest) {
@@ -109,8 +118,8 @@ fn decompose(name: &str, groups: &Groups, mut means: Vec<f64>, within: f64) -> (
         let piece = Piece::Between { groups: partition.columns.clone(), values };
         pieces.push((format!("{name}[{}]", partition.name), piece, part));
     }
-    if within > smallest {
-        pieces.push((format!("{name}[within]"), Piece::Within, Vec::new()));
+    if within + sum_of_squares(&split) > smallest {
+        pieces.push((format!("{name}[within]"), Piece::Within, split));
     }
     (Some(grand), pieces)
 }

@@ -1,13 +1,17 @@
 //! The filled cells in a canonical order, and how each random term partitions them.
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
-use crate::components::Components;
-use crate::design::Design;
+use super::units::Units;
+use crate::components::{Components, Owner, Pattern, Variances};
+use crate::design::{Design, INTERCEPT};
 use crate::names::{find_name, quoted_list};
 use crate::summary::{CellSummary, Keys};
 use crate::table::Dictionary;
-use crate::{Result, fail};
+use crate::{Result, fail, limits};
+
+pub(crate) const RESIDUAL: &str = "Residual";
 
 /// The filled cells, sorted by their levels.
 #[derive(Clone, Debug)]
@@ -109,6 +113,11 @@ pub(crate) struct Groups {
     pub columns: Vec<String>,
     /// The random terms, in the formula's order.
     pub terms: Vec<Partition>,
+    /// The names of each term's columns.
+    pub effect_names: Vec<Vec<String>>,
+    pub residual_by: Option<Partition>,
+    pub pattern: Arc<Pattern>,
+    pub units: Units,
     /// The cell counts, ready for arithmetic.
     pub counts: Vec<f64>,
     pub observations: f64,
@@ -116,12 +125,99 @@ pub(crate) struct Groups {
 }
 
 impl Groups {
-    pub fn new(cells: Cells, design: &Design) -> Self {
-        let counts: Vec<f64> = cells.counts.iter().map(|&count| count as f64).collect();
-        let (columns, observations) = (design.groups.clone(), counts.iter().sum());
-        let mut groups = Self { cells, columns, terms: Vec::new(), counts, observations, index: OnceLock::new() };
-        groups.terms = design.random.iter().map(|columns| groups.partition(columns)).collect();
-        groups
+    /// With the units of random intercepts that have no weights.
+    pub fn new(cells: Cells, design: &Design) -> Result<Self> {
+        let sizes: Vec<Vec<usize>> =
+            design.random.iter().map(|term| term.blocks.iter().map(Vec::len).collect()).collect();
+        let residual_groups = design.residual_by.map_or(1, |column| cells.levels[column].len());
+        let parameters = residual_groups + sizes.iter().flatten().map(|size| size * (size + 1) / 2).sum::<usize>();
+        if parameters > limits::COVARIANCE_PARAMETERS {
+            fail!(
+                Limit,
+                "the model has {parameters} variances and covariances, {residual_groups} of them for the residuals, and the \
+                 limit is {}; leave out correlations with `||`, or use fewer slopes or residual groups",
+                limits::COVARIANCE_PARAMETERS
+            );
+        }
+        let (counts, names): (Vec<f64>, _) =
+            (cells.counts.iter().map(|&count| count as f64).collect(), design.effect_names());
+        let mut groups = Self {
+            cells,
+            columns: design.groups.clone(),
+            terms: Vec::new(),
+            effect_names: design
+                .random
+                .iter()
+                .map(|term| term.blocks.iter().flatten().map(|&j| names[j].clone()).collect())
+                .collect(),
+            residual_by: None,
+            pattern: Arc::new(Pattern::new(&sizes, residual_groups)),
+            units: Units::plain(design.random.len()),
+            observations: counts.iter().sum(),
+            counts,
+            index: OnceLock::new(),
+        };
+        groups.terms = design.random.iter().map(|term| groups.partition(&term.groups)).collect();
+        groups.residual_by = design.residual_by.map(|column| groups.partition(&[column]));
+        Ok(groups)
+    }
+
+    /// Whether there are only random intercepts, and every row has the same noise.
+    pub fn is_plain(&self) -> bool {
+        self.units.weights.is_empty() && self.residual_by.is_none()
+    }
+
+    /// The weight of each unit.
+    pub fn weights(&self) -> &[f64] {
+        if self.units.weights.is_empty() { &self.counts } else { &self.units.weights }
+    }
+
+    #[inline]
+    pub fn cell_of(&self, unit: usize) -> usize {
+        unit.checked_sub(self.cells.len()).map_or(unit, |extra| self.units.extra_cells[extra] as usize)
+    }
+
+    /// Each unit's level of a partition.
+    pub fn unit_levels<'p>(&self, partition: &'p Partition) -> Cow<'p, [u32]> {
+        let mut levels = Cow::Borrowed(&partition.level_of[..]);
+        if !self.units.extra_cells.is_empty() {
+            levels.to_mut().extend(self.units.extra_cells.iter().map(|&cell| partition.level_of[cell as usize]));
+        }
+        levels
+    }
+
+    #[inline]
+    pub fn residual_group(&self, unit: usize) -> usize {
+        self.residual_by.as_ref().map_or(0, |by| by.level_of[self.cell_of(unit)] as usize)
+    }
+
+    /// For each residual group, its rows less its units: the degrees of freedom that are noise alone.
+    pub fn pooled_df(&self) -> Vec<f64> {
+        let mut df = self.variance_levels().residuals().to_vec();
+        match &self.residual_by {
+            Some(by) => self.unit_levels(by).iter().for_each(|&group| df[group as usize] -= 1.0),
+            None => df[0] -= self.weights().len() as f64,
+        }
+        df
+    }
+
+    /// The precision of each unit, with the cell term folded in. Only a cell's mean has the constant.
+    pub fn precisions(&self, variances: &Variances) -> Vec<f64> {
+        let cell_variance = self.cell_term().map_or(0.0, |term| variances[self.pattern.columns(term).start]);
+        let ((means, extras), residuals) = (self.weights().split_at(self.cells.len()), variances.residuals());
+        let noise = |unit: usize| residuals[self.residual_group(unit)];
+        let mut precisions: Vec<f64> = match self.residual_by {
+            Some(_) => {
+                means.iter().enumerate().map(|(cell, weight)| weight / (cell_variance * weight + noise(cell))).collect()
+            }
+            None => means.iter().map(|weight| weight / (cell_variance * weight + residuals[0])).collect(),
+        };
+        precisions.extend(extras.iter().zip(means.len()..).map(|(weight, unit)| weight / noise(unit)));
+        precisions
+    }
+
+    pub fn is_intercept(&self, term: usize) -> bool {
+        self.effect_names[term] == [INTERCEPT]
     }
 
     pub fn partition(&self, columns: &[usize]) -> Partition {
@@ -147,9 +243,10 @@ impl Groups {
         Partition { name, columns: columns.to_vec(), level_of, first_cell }
     }
 
-    /// The partition into the cells themselves.
+    /// The partition by all the random terms' columns. It gives the cells, unless residual groups cut across those.
     pub fn by_cell(&self) -> Partition {
-        self.partition(&(0..self.columns.len()).collect::<Vec<_>>())
+        let is_random = |column: &usize| self.terms.iter().any(|term| term.columns.contains(column));
+        self.partition(&(0..self.columns.len()).filter(is_random).collect::<Vec<_>>())
     }
 
     /// The partition that the user names: a grouping column, or several joined by colons.
@@ -172,16 +269,19 @@ impl Groups {
         }
     }
 
-    /// The term whose levels are the cells.
+    /// The random intercept whose levels are the cells.
     pub fn cell_term(&self) -> Option<usize> {
-        self.terms.iter().position(|term| term.levels() == self.cells.len())
+        (0..self.terms.len()).find(|&term| self.is_cell_term(term))
+    }
+
+    fn is_cell_term(&self, term: usize) -> bool {
+        self.terms[term].levels() == self.cells.len() && self.is_intercept(term)
     }
 
     /// The row that holds this level of this term, in values for each level. Those of the term whose levels are the
     /// cells are kept in the cells' order.
     pub fn score_row(&self, term: usize, level: usize) -> usize {
-        let term = &self.terms[term];
-        if term.levels() == self.cells.len() { term.first_cell[level] as usize } else { level }
+        if self.is_cell_term(term) { self.terms[term].first_cell[level] as usize } else { level }
     }
 
     pub fn has_replicates(&self) -> bool {
@@ -198,43 +298,38 @@ impl Groups {
         partition.columns.iter().map(label).collect::<Vec<_>>().join(":")
     }
 
-    /// The names of the variances.
-    pub fn variance_names(&self) -> Components<&str> {
-        Components::new(self.terms.iter().map(|term| term.name.as_str()), "Residual")
-    }
-
-    /// The number of levels behind each variance.
+    /// The number of levels behind each parameter: for a residual variance, of rows.
     pub fn variance_levels(&self) -> Components<f64> {
-        Components::new(self.terms.iter().map(|term| term.levels() as f64), self.observations)
+        let rows = self.residual_by.as_ref().map_or(vec![self.observations], |by| by.totals(|cell| self.counts[cell]));
+        Components::from_fn(&self.pattern, |_, owner| match owner {
+            Owner::Term(term, _) => self.terms[term].levels() as f64,
+            Owner::Residual(group) => rows[group],
+        })
     }
 
-    pub fn check_identified(&self) -> Result<()> {
-        for (k, term) in self.terms.iter().enumerate() {
-            let name = &term.name;
-            if term.levels() == 1 {
-                let level = quoted_list([self.label(term, 0)]);
-                fail!(
-                    Model,
-                    "the grouping factor `{name}` has only one level, {level}, so it has no variance; remove its term"
-                );
-            }
-            if term.levels() as f64 == self.observations {
-                let unit = if term.columns.len() > 1 { "cell" } else { "level" };
-                fail!(
-                    Model,
-                    "`{name}` has one observation a {unit}, so it cannot be told from the residual; remove (1|{name}) from the formula"
-                );
-            }
-            if let Some(twin) =
-                self.terms[..k].iter().find(|other| other.levels() == term.levels() && other.is_nested_in(term))
-            {
-                fail!(
-                    Model,
-                    "`{}` and `{name}` group the rows in the same way, so they cannot be told apart; keep one",
-                    twin.name
-                );
-            }
+    /// A variance's group, and what varies: a column of a term, or the level of a residual group.
+    pub fn names_of(&self, owner: Owner) -> (&str, Option<String>) {
+        match owner {
+            Owner::Term(term, [column, _]) => (&self.terms[term].name, Some(self.effect_names[term][column].clone())),
+            Owner::Residual(group) => (RESIDUAL, self.residual_by.as_ref().map(|by| self.label(by, group))),
         }
-        Ok(())
+    }
+
+    /// Such as `var(a)`, `var(x|a)` and `cov((Intercept),x|a)`.
+    pub fn parameter_name(&self, k: usize) -> String {
+        let kind = if self.pattern.covariances().contains(&k) { "cov" } else { "var" };
+        format!("{kind}({})", self.subject_of(self.pattern.owners[k]))
+    }
+
+    /// Such as `a` for an intercept, `x|a` for a slope, and `Residual|level`.
+    pub fn subject_of(&self, owner: Owner) -> String {
+        match (owner, self.names_of(owner)) {
+            (Owner::Term(term, [a, b]), (group, _)) if a != b => {
+                format!("{},{}|{group}", self.effect_names[term][a], self.effect_names[term][b])
+            }
+            (Owner::Residual(_), (group, Some(level))) => format!("{group}|{level}"),
+            (_, (group, Some(column))) if column != INTERCEPT => format!("{column}|{group}"),
+            (_, (group, _)) => group.to_owned(),
+        }
     }
 }

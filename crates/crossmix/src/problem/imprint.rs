@@ -66,7 +66,11 @@ impl Imprint {
             && self.cells.len() == fitted.len()
             && (0..fitted.len())
                 .all(|cell| is_close(self.of_cell(&summary.origin, summary.means.row(cell)), self.cells[fitted[cell]]))
-            && self.of_products(&summary.within, rows).into_iter().zip(&self.within).all(|(a, b)| is_close(a, *b))
+            && self
+                .of_products(&summary.total_within(), rows)
+                .into_iter()
+                .zip(&self.within)
+                .all(|(a, b)| is_close(a, *b))
     }
 }
 

@@ -1,19 +1,26 @@
 //! From a source and a formula to what the engines solve.
 
+mod attrition;
 mod balance;
 mod basis;
 mod columns;
 mod constants;
+mod flat;
 mod groups;
+mod identified;
 mod imprint;
 mod revisit;
 mod room;
 mod settle;
+mod sorted;
+mod units;
 mod working;
 
 pub(crate) use balance::{Layout, Stratum};
 pub(crate) use columns::{ModelColumn, Piece};
-pub(crate) use groups::{Cells, Groups, Partition};
+pub(crate) use groups::{Cells, Groups, Partition, RESIDUAL};
+pub(crate) use identified::check_identified;
 pub use imprint::Imprint;
 pub(crate) use imprint::check_rows;
+pub(crate) use units::{TermBasis, UnitValues, Units};
 pub(crate) use working::{ABSENT, NO_NOISE, Problem, survey_cells};

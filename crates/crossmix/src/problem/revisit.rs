@@ -5,31 +5,44 @@ use std::sync::Arc;
 use super::imprint::{Imprint, check_rows};
 use super::working::{Problem, SummarisedColumns};
 use crate::Result;
-use crate::design::{Coded, Design};
+use crate::design::Design;
 use crate::numeric::{Matrix, dot};
 use crate::source::{Passes, PowerSums, Residuals};
-use crate::table::{ColumnUse, add_use};
+use crate::table::{ColumnUse, merged};
 
 impl Problem {
-    /// Residuals for a later pass: the deviation within the cell of `combination` of the working columns, plus
-    /// `cell_part`, times `scales`.
-    pub fn residuals(&self, combination: &[f64], cell_part: impl Fn(usize) -> f64, scales: Vec<f64>) -> Residuals {
+    /// Residuals for a later pass: the deviation within the cell of `combination` of the working columns, less that
+    /// of the slope columns times the cell's row of `slopes`, plus `cell_part`; all times `scales`.
+    pub fn residuals(
+        &self,
+        combination: &[f64],
+        slopes: Matrix,
+        cell_part: impl Fn(usize) -> f64,
+        scales: &[f64],
+    ) -> Residuals {
         let SummarisedColumns { origin, means, within, to_working } = &self.summarised;
         let mut weights = to_working.apply(combination);
         (0..weights.len()).filter(|&j| within[(j, j)] == 0.0).for_each(|j| weights[j] = 0.0);
+        let first_slope = origin.len() - 1 - slopes.columns();
+        let offset = |cell: usize| {
+            dot(means.row(cell), &weights) - dot(&means.row(cell)[first_slope..], slopes.row(cell)) - cell_part(cell)
+        };
+        let root_weight = self.groups.units.mean_weight.sqrt();
         Residuals {
             design: self.design.clone(),
             labels: self.groups.cells.levels.clone(),
             cells: self.groups.index().clone(),
             origin: origin.clone(),
-            offsets: (0..means.rows()).map(|cell| dot(means.row(cell), &weights) - cell_part(cell)).collect(),
+            offsets: (0..means.rows()).map(offset).collect(),
+            slopes,
             weights,
-            scales,
+            scales: scales.iter().map(|scale| scale / root_weight).collect(),
+            groups: self.groups.residual_by.as_ref().map_or(Vec::new(), |by| by.level_of.clone()),
         }
     }
 
-    /// The moments of the residuals. A term that is constant within cells has no part in them, and is not read.
-    pub fn power_sums(&self, passes: &Passes, mut residuals: Residuals) -> Result<PowerSums> {
+    /// The moments of each group's residuals. A term that is constant within cells has no part in them, and is not read.
+    pub fn power_sums(&self, passes: &Passes, mut residuals: Residuals) -> Result<Vec<PowerSums>> {
         let (mut design, mut is_read) = (Design::clone(&self.design), Vec::new());
         design.terms.retain(|term| {
             let columns = is_read.len()..is_read.len() + self.design.term_width(term);
@@ -37,30 +50,15 @@ impl Problem {
             is_read.resize(columns.end, varies);
             varies
         });
-        for (v, variable) in design.variables.iter_mut().enumerate() {
-            if !design.terms.iter().flat_map(|term| &term.parts).any(|part| part.variable == v) {
-                *variable = Coded::Numbers(Vec::new());
-            }
-        }
         for values in [&mut residuals.origin, &mut residuals.weights] {
             let mut is_read = is_read.iter();
             values.retain(|_| *is_read.next().unwrap_or(&true));
         }
         // A column with missing values still decides which rows count.
-        let mut uses: Vec<ColumnUse> = self
-            .selection
-            .uses
-            .iter()
-            .filter(|u| self.missing.iter().any(|(name, _)| *name == u.name))
-            .cloned()
-            .collect();
-        let groups = design.groups.iter().map(|name| ColumnUse::of_labels(name));
-        design
-            .fixed_uses()
-            .into_iter()
-            .chain(design.response.uses())
-            .chain(groups)
-            .for_each(|new| add_use(&mut uses, new));
+        let gappy =
+            self.selection.uses.iter().filter(|u| self.missing.iter().any(|(name, _)| *name == u.name)).cloned();
+        let read = design.uses_of(design.terms.iter().chain(&design.slopes)).into_iter().chain(design.response.uses());
+        let uses = merged(gappy.chain(read).chain(design.groups.iter().map(|name| ColumnUse::of_labels(name))));
         passes.power_sums(&design.selection(uses).into(), Residuals { design: Arc::new(design), ..residuals })
     }
 

@@ -27,6 +27,6 @@ pub(super) fn check_ahead(design: &Design, selection: &Arc<Selection>, passes: &
     if is_small || width <= MANY_COLUMNS || !passes.source.rereadable() {
         return Ok(());
     }
-    let without_terms = Design { terms: Vec::new(), variables: Vec::new(), ..design.clone() };
+    let without_terms = Design { terms: Vec::new(), slopes: Vec::new(), variables: Vec::new(), ..design.clone() };
     check(passes.summary(selection, &Arc::new(without_terms), None)?.summary.counts.len(), width)
 }

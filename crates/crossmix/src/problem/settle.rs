@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::constants::{settle_columns, settle_spline, settled};
-use crate::design::{Coded, Design, Factor, FixedTerm, Part, Selection};
-use crate::formula::{Coding, ContrastMatrix, Expression, FactorCall, Formula, Reference, VariableKind};
+use crate::design::{Coded, Design, Factor, FixedTerm, Part, RandomTerm, Selection};
+use crate::formula::{
+    Coding, ContrastMatrix, Expression, FactorCall, Formula, Reference, Variable, VariableKind, term_label,
+};
 use crate::names::{clip, quoted_list};
 use crate::source::{Passes, SeenLevels};
 use crate::table::{ColumnUse, Dictionary, days_in, finite_number, look_alikes, match_levels, merged};
@@ -29,7 +31,7 @@ pub(super) fn settle(
         }
     }
     let subset = formula.subset.as_ref().map(|(_, subset)| settled(subset, "the subset", passes)).transpose()?;
-    let selection = Arc::new(Selection::complete_in(uses).meeting(subset.clone()));
+    let selection = Arc::new(Selection::complete_in(uses).weighted_by(formula.weights.clone()).meeting(subset.clone()));
     let as_factor = |kind: &VariableKind| match kind {
         VariableKind::Column(name) if text_columns.contains(name) => {
             Some(FactorCall { column: name.clone(), ..FactorCall::default() })
@@ -37,11 +39,14 @@ pub(super) fn settle(
         VariableKind::Factor(call) => Some(call.clone()),
         _ => None,
     };
-    let factors = formula.variables.iter().filter_map(|variable| Some(as_factor(&variable.kind)?.column)).collect();
+    // A slope that is also a fixed variable is settled once.
+    let mut all: Vec<&Variable> = formula.variables.iter().collect();
+    all.extend(formula.slope_variables.iter().filter(|slope| !formula.variables.contains(slope)));
+    let factors = all.iter().filter_map(|variable| Some(as_factor(&variable.kind)?.column)).collect();
     let mut seen = passes.levels(&selection, factors)?.into_iter();
 
     let mut variables = Vec::new();
-    for variable in &formula.variables {
+    for variable in &all {
         let label = variable.label.clone();
         variables.push(match (&variable.kind, as_factor(&variable.kind).and_then(|call| Some((call, seen.next()?)))) {
             (kind, Some((call, seen))) => {
@@ -67,18 +72,40 @@ pub(super) fn settle(
             }
         });
     }
-    let design = Design {
+    let place = |slope: &Variable| all.iter().position(|known| *known == slope).unwrap_or_default();
+    let slope_places: Vec<usize> = formula.slope_variables.iter().map(place).collect();
+    let mut groups = formula.groups.clone();
+    groups.extend(formula.residual_by.clone().filter(|column| !formula.groups.contains(column)));
+    let mut design = Design {
         response_label: formula.response_label.clone(),
         response: settled(&formula.response, &formula.response_label, passes)?,
         offsets: formula.offsets.iter().map(|e| settled(e, "the offset", passes)).collect::<Result<_>>()?,
         intercept: formula.intercept,
-        terms: coded_terms(formula, &variables),
+        terms: coded_terms(formula.intercept, &formula.terms, &all, &variables),
         variables,
-        groups: formula.groups.clone(),
-        random: formula.random.clone(),
+        slopes: Vec::new(),
+        random: Vec::new(),
+        residual_by: groups.iter().position(|column| Some(column) == formula.residual_by.as_ref()),
+        groups,
+        weights: formula.weights.clone(),
         subset,
     };
     design.check_width()?;
+    for grouping in &formula.random {
+        let mut blocks = Vec::new();
+        for effects in &grouping.effects {
+            let terms: Vec<Vec<usize>> =
+                effects.terms.iter().map(|term| term.iter().map(|&v| slope_places[v]).collect()).collect();
+            let mut columns = Vec::from_iter(effects.intercept.then_some(0));
+            for term in coded_terms(effects.intercept, &terms, &all, &design.variables) {
+                columns.extend(design.add_slope(term)?);
+            }
+            blocks.extend(
+                columns.chunks(if effects.correlated { columns.len().max(1) } else { 1 }).map(<[usize]>::to_vec),
+            );
+        }
+        design.random.push(RandomTerm { groups: grouping.columns.clone(), blocks });
+    }
     Ok((design, selection))
 }
 
@@ -151,17 +178,17 @@ fn place_of(reference: &Reference, labels: &[&str]) -> Option<usize> {
 
 /// R's rule: a factor takes contrasts when the rest of its term lies within an earlier term. With no intercept, the
 /// first such factor takes a column for every level instead.
-fn coded_terms(formula: &Formula, variables: &[Coded]) -> Vec<FixedTerm> {
-    let mut needs_constant = !formula.intercept;
+fn coded_terms(intercept: bool, terms: &[Vec<usize>], named: &[&Variable], variables: &[Coded]) -> Vec<FixedTerm> {
+    let mut needs_constant = !intercept;
     let code = |(t, term): (usize, &Vec<usize>)| {
         let part = |&variable: &usize| {
             let rest_is_in = |earlier: &Vec<usize>| term.iter().all(|v| *v == variable || earlier.contains(v));
             let is_factor = matches!(variables[variable], Coded::Factor(_));
             let stands_for_constant = is_factor && std::mem::take(&mut needs_constant);
-            let contrasted = is_factor && (term.len() == 1 || formula.terms[..t].iter().any(rest_is_in));
+            let contrasted = is_factor && (term.len() == 1 || terms[..t].iter().any(rest_is_in));
             Part { variable, contrasted: contrasted && !stands_for_constant }
         };
-        FixedTerm { label: formula.term_label(term), parts: term.iter().map(part).collect() }
+        FixedTerm { label: term_label(named, term), parts: term.iter().map(part).collect() }
     };
-    formula.terms.iter().enumerate().map(code).collect()
+    terms.iter().enumerate().map(code).collect()
 }

@@ -1,16 +1,20 @@
-//! The cells' means in the working basis, which is all that an engine sees of the data.
+//! The units' values in the working basis, which is all that an engine sees of the data.
 
 use std::sync::Arc;
 
+use super::attrition::Attrition;
 use super::balance::{Layout, Stratum};
 use super::basis::{Basis, Totals};
 use super::columns::{self, ModelColumn, NEGLIGIBLE, Piece};
+use super::flat::flat_directions;
 use super::groups::{Cells, Groups, Partition};
+use super::identified::{check_identified, slopes_between};
 use super::room;
 use super::settle::settle;
-use crate::design::{Design, Selection};
+use super::sorted::Sorted;
+use crate::design::{Design, INTERCEPT, Selection};
 use crate::formula::Formula;
-use crate::numeric::{Matrix, residual_mean_square};
+use crate::numeric::{Matrix, dot, residual_mean_square};
 use crate::source::{Passes, Summarised};
 use crate::table::look_alikes;
 use crate::{Diagnostic, Result, diagnostics, fail};
@@ -47,10 +51,14 @@ pub(crate) struct Problem {
     /// The grand mean of each summarised column that is decomposed.
     pub grand_means: Vec<Option<f64>>,
     pub basis: Basis,
-    /// The cell means of the working columns; the response is last.
+    /// Each unit's values of the working columns; the response is last.
     pub means: Matrix,
-    /// Their cross-products within cells.
-    pub within: Matrix,
+    /// For each residual group, their cross-products that no unit holds.
+    pub pools: Vec<Matrix>,
+    /// The sum of the logarithms of the units' weights, less that of the rows'.
+    pub log_weights: f64,
+    /// Directions in the parameters, as orthonormal rows, that do not change the model. Most have none.
+    pub flat: Matrix,
     /// For each coefficient, the coarsest grouping within which its column is constant.
     pub varies_with: Vec<Option<String>>,
     pub dropped: u64,
@@ -75,7 +83,7 @@ pub(crate) fn survey_cells(formula: &Formula, passes: &Passes) -> Result<Groups>
     let (design, selection) = settle(formula, passes, &mut Vec::new())?;
     let design = Arc::new(design);
     let Summarised { summary, ordered, .. } = passes.summary(&selection, &design, None)?;
-    Ok(Groups::new(Cells::from_summary(&summary, &ordered).0, &design))
+    Groups::new(Cells::from_summary(&summary, &ordered).0, &design)
 }
 
 impl Problem {
@@ -88,45 +96,29 @@ impl Problem {
         let (design, selection) = settle(formula, passes, &mut notes)?;
         let design = Arc::new(design);
         room::check_ahead(&design, &selection, passes)?;
-        let Summarised { summary, ordered, rows, left_out } = passes.summary(&selection, &design, None)?;
-        room::check(summary.counts.len(), design.width())?;
+        let summarised = passes.summary(&selection, &design, None)?;
+        room::check(summarised.summary.counts.len() + summarised.summary.within.rows.rows(), design.width())?;
         notes.splice(..0, passes.source.notes());
-        let missing: Vec<(String, u64)> = selection
-            .uses
-            .iter()
-            .map(|u| u.name.clone())
-            .zip(left_out.missing)
-            .chain(formula.dropped_earlier.1.clone())
-            .filter(|m| m.1 > 0)
-            .collect();
-        match (summary.counts.len(), rows) {
-            (_, 0) => fail!(Data, "the data have no rows"),
-            (0, _) if left_out.unselected == rows => {
-                fail!(Data, "none of the {rows} rows meets the subset; check the spelling and the case of its labels")
-            }
-            (0, _) => fail!(
-                Data,
-                "none of the {rows} rows is complete ({}); check those columns",
-                diagnostics::by_column(&missing)
-            ),
-            _ => {}
+        let Attrition { dropped, missing } = Attrition::of(formula, &selection, &summarised, &mut notes)?;
+        let Sorted { mut groups, origin, means, extra, pools, within, log_weights } = Sorted::new(summarised, &design)?;
+        check_identified(&groups, &design)?;
+        if groups.units.has_slopes() {
+            let names: Vec<&str> = groups.terms.iter().map(|term| term.name.as_str()).collect();
+            groups.units.whiten(&design, &names, groups.observations)?;
         }
-        notes.extend(formula.subset.as_ref().map(|_| diagnostics::subset(left_out.unselected, rows)));
-        let (cells, order) = Cells::from_summary(&summary, &ordered);
-        let groups = Groups::new(cells, &design);
-        groups.check_identified()?;
+        let mut flat = Matrix::zeros(0, groups.pattern.len());
+        for (k, term) in groups.terms.iter().enumerate() {
+            let between: Vec<String> =
+                slopes_between(&groups, &design, k).iter().map(|&j| design.effect_names()[j].clone()).collect();
+            if !between.is_empty() {
+                flat.append(&flat_directions(&groups, k));
+                notes.push(diagnostics::slopes_between(&term.name, &between));
+            }
+        }
+        let labelled = groups.columns.iter().zip(groups.cells.levels.iter());
         notes.extend(
-            groups
-                .columns
-                .iter()
-                .zip(groups.cells.levels.iter())
-                .filter_map(|(c, l)| diagnostics::labels_look_alike(c, look_alikes(l))),
+            labelled.filter_map(|(column, labels)| diagnostics::labels_look_alike(column, look_alikes(labels))),
         );
-        let means = Matrix::from_row_fn(order.len(), summary.origin.len(), |cell, row| {
-            row.copy_from_slice(summary.means.row(order[cell] as usize))
-        });
-        let (origin, within) = (summary.origin.clone(), summary.within.clone());
-        drop(summary);
 
         let expanded = columns::expand(&design, &groups, &origin, &means, &within);
         let sharing = within_selection(&expanded.columns, origin.len());
@@ -140,13 +132,16 @@ impl Problem {
             basis.kept.iter().map(|j| j.checked_sub(usize::from(design.intercept)).map(level_of)).collect();
 
         let to_working = sharing.times(&mix.weights);
-        let working = mix.apply(&expanded.means, &totals.means);
+        let mut working = mix.apply(&expanded.means, &totals.means);
+        working.append(&extra.times(&to_working));
         let (columns, grand_means) = (expanded.columns, expanded.grand_means);
         let mut problem = Self {
             formula: formula.clone(),
-            within: to_working.transposed().sandwich(&within),
+            pools: pools.iter().map(|pool| to_working.transposed().sandwich(pool)).collect(),
             means: working,
-            dropped: formula.dropped_earlier.0 + rows - left_out.unselected - groups.observations as u64,
+            log_weights,
+            flat,
+            dropped,
             layout: Layout::find(&groups),
             groups: Arc::new(groups),
             summarised: SummarisedColumns { origin, means, within, to_working },
@@ -160,7 +155,7 @@ impl Problem {
             notes,
             token_noise,
         };
-        problem.restore_precision(passes)?;
+        problem.restore_precision(&pools, passes)?;
         problem
             .scale_response(totals.products.values()[totals.products.values().len() - 1], levels[levels.len() - 1])?;
         Ok(problem)
@@ -168,7 +163,13 @@ impl Problem {
 
     /// The within, cell, row, column and mean strata.
     pub fn strata(&self, layout: &Layout) -> [Stratum; 5] {
-        layout.strata(&self.groups, &self.means, &self.within)
+        layout.strata(&self.groups, &self.means, &self.pools[0])
+    }
+
+    /// Whether the data determine this linear function of the covariance parameters.
+    pub fn is_estimable(&self, function: &[f64]) -> bool {
+        let along = self.flat.apply(function);
+        dot(&along, &along) <= ABSENT * dot(function, function)
     }
 
     /// The number of coefficients.
@@ -178,7 +179,7 @@ impl Problem {
 
     /// The name of the intercept or of a model column, counted as in `Basis::kept`.
     pub fn column_name(&self, j: usize) -> &str {
-        j.checked_sub(usize::from(self.design.intercept)).map_or("(Intercept)", |c| &self.columns[c].name)
+        j.checked_sub(usize::from(self.design.intercept)).map_or(INTERCEPT, |c| &self.columns[c].name)
     }
 
     pub fn coefficient_names(&self) -> Vec<&str> {
@@ -190,12 +191,13 @@ impl Problem {
     }
 
     /// Squares lose twice the digits that the columns do when the fixed terms explain nearly all of a column.
-    fn restore_precision(&mut self, passes: &Passes) -> Result<()> {
+    fn restore_precision(&mut self, summarised_pools: &[Matrix], passes: &Passes) -> Result<()> {
         let SummarisedColumns { origin, within: summarised_within, to_working, .. } = &self.summarised;
+        let squares = |pools: &[Matrix], j: usize| pools.iter().map(|pool| pool[(j, j)]).sum::<f64>();
+        let sizes: Vec<f64> = (0..origin.len()).map(|i| squares(summarised_pools, i).abs().sqrt()).collect();
         let cancelled = |j: usize| {
-            let size: f64 =
-                (0..origin.len()).map(|i| to_working[(i, j)].abs() * summarised_within[(i, i)].abs().sqrt()).sum();
-            self.within[(j, j)] < CANCELLATION * size * size
+            let size: f64 = (0..origin.len()).map(|i| to_working[(i, j)].abs() * sizes[i]).sum();
+            squares(&self.pools, j) < CANCELLATION * size * size
         };
         // The fixed columns have unit mean square, so only a large weight can carry their rounding to that scale.
         let p = self.coefficients();
@@ -208,13 +210,21 @@ impl Problem {
         if !(0..=p).any(|j| cancelled(j) && matters(j)) {
             return Ok(());
         }
-        if passes.source.rereadable() {
-            self.within = passes
-                .summary(&self.selection, &self.design, Some((origin.clone(), to_working.clone())))?
-                .summary
-                .within;
-        } else {
+        if !passes.source.rereadable() {
             self.notes.push(diagnostics::precision_lost());
+            return Ok(());
+        }
+        let again = passes.summary(&self.selection, &self.design, Some((origin.clone(), to_working.clone())))?;
+        let Sorted { groups, extra, pools, .. } = Sorted::new(again, &self.design)?;
+        let working: Vec<usize> = (0..p).chain([extra.columns() - 1]).collect();
+        self.pools = pools.iter().map(|pool| pool.select(&working)).collect();
+        if groups.units.has_slopes() {
+            // Rows that came in another order may be shared otherwise between the units and the pools.
+            self.means.truncate(groups.cells.len());
+            self.means.append(&Matrix::from_fn(extra.rows(), p + 1, |i, j| extra[(i, working[j])]));
+            let mut groups = groups;
+            groups.units.bases = self.groups.units.bases.clone();
+            self.groups = Arc::new(groups);
         }
         Ok(())
     }
@@ -228,8 +238,9 @@ impl Problem {
             );
         }
         let between: f64 =
-            self.groups.counts.iter().enumerate().map(|(cell, count)| count * self.means[(cell, p)].powi(2)).sum();
-        let squares = between + self.within[(p, p)];
+            self.groups.weights().iter().enumerate().map(|(unit, weight)| weight * self.means[(unit, p)].powi(2)).sum();
+        let pooled: f64 = self.pools.iter().map(|pool| pool[(p, p)]).sum();
+        let squares = between + pooled;
         let rounding = FIT_ROUNDING * total + VALUE_ROUNDING * n * level * level;
         if squares <= rounding {
             fail!(
@@ -239,7 +250,7 @@ impl Problem {
         }
         if let Some(left) =
             self.within_mean_square().filter(|_| self.groups.cell_term().is_some() && self.token_noise == 0.0)
-            && left * n <= rounding.max(WITHIN_ROUNDING * self.within[(p, p)])
+            && left * n <= rounding.max(WITHIN_ROUNDING * pooled)
         {
             fail!(
                 Model,
@@ -248,11 +259,11 @@ impl Problem {
             );
         }
         let scale = (squares / n).sqrt();
-        for matrix in [&mut self.means, &mut self.within, &mut self.summarised.to_working] {
+        for matrix in [&mut self.means, &mut self.summarised.to_working].into_iter().chain(&mut self.pools) {
             (0..matrix.rows()).for_each(|i| matrix[(i, p)] /= scale);
         }
-        self.within.row_mut(p).iter_mut().for_each(|value| *value /= scale);
-        self.within[(p, p)] += self.token_noise * n;
+        self.pools.iter_mut().flat_map(|pool| pool.row_mut(p)).for_each(|value| *value /= scale);
+        self.pools[0][(p, p)] += self.token_noise * n;
         self.basis.scale = scale;
         self.basis.to_centred = std::mem::take(&mut self.basis.to_centred).scaled(scale);
         Ok(())
@@ -260,8 +271,9 @@ impl Problem {
 
     /// The mean square of the response within cells, after the covariates, if it has degrees of freedom.
     pub fn within_mean_square(&self) -> Option<f64> {
-        let n = self.groups.observations;
-        residual_mean_square(&self.within, n - self.groups.cells.len() as f64, ABSENT * n)
+        let (n, mut pooled) = (self.groups.observations, self.pools[0].clone());
+        self.pools[1..].iter().for_each(|pool| pooled.add_scaled(1.0, pool));
+        residual_mean_square(&pooled, n - self.means.rows() as f64, ABSENT * n)
     }
 }
 
@@ -304,6 +316,9 @@ fn level_of(groups: &Groups, column: usize, means: &Matrix, within: &Matrix, tot
     }
     match groups.terms.iter().filter(constant_within).min_by_key(|term| term.levels()) {
         Some(term) => term.name.clone(),
+        None if groups.residual_by.is_some() => Some(groups.by_cell())
+            .filter(|cells| (cells.levels() as f64) < groups.observations && constant_within(&cells))
+            .map_or("within".to_owned(), |cells| cells.name),
         None if groups.has_replicates() => groups.columns.join(":"),
         None => "within".to_owned(),
     }

@@ -5,7 +5,6 @@ use std::ops::RangeInclusive;
 use serde::{Serialize, Serializer};
 
 use super::gauge_study::{GaugeDesign, GaugeStudy};
-use crate::components::Owner;
 use crate::inference::{Pivots, highest};
 use crate::numeric::dot;
 use crate::{Diagnostic, Fit, Intervals, Model, Options, Result, Source, fail};
@@ -135,7 +134,7 @@ pub fn gauge(source: &dyn Source, study: &GaugeStudy, options: &Options) -> Resu
         pivots: Pivots::new(&model.estimates.mean_squares, level),
         tolerance: study.tolerance,
     };
-    let residual = model.estimates.variances.index_of(Owner::Residual);
+    let residual = model.estimates.variances.residual_place();
     let repeatability = sources.sum("repeatability", residual..=residual, &[]);
     let reproducibility =
         (design != GaugeDesign::OneOperator).then(|| sources.sum("reproducibility", 1..=residual - 1, &[]));

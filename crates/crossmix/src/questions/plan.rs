@@ -71,6 +71,13 @@ struct Goal<'a> {
 impl Model {
     /// The cheapest balanced design that reaches the target, taking the fitted variances as true.
     pub fn plan(&self, request: &PlanRequest) -> Result<Plan> {
+        if !self.groups.is_plain() {
+            fail!(
+                Model,
+                "a plan needs a model with only random intercepts and one residual variance: with slopes, weights or residual \
+                 groups the answer depends on the new rows' values, and not on their number alone"
+            );
+        }
         let facets = Facets::new(&self.groups);
         if facets.names.len() > MOST_FACTORS + 1 {
             fail!(Limit, "a plan can have up to {MOST_FACTORS} grouping columns");

@@ -112,6 +112,16 @@ impl Model {
 
     /// Agreement, consistency and Cullis heritability, with intervals at the fit's level.
     pub fn reliability(&self, request: &ReliabilityRequest) -> Result<Reliability> {
+        if self.groups.units.has_slopes() {
+            fail!(
+                Model,
+                "with random slopes the variance between levels changes with the covariates, so there is no single \
+                 intraclass correlation or reliability; fit random intercepts alone, for the rows of one condition if need be"
+            );
+        }
+        if !self.groups.is_plain() {
+            return self.cullis_alone(request);
+        }
         let (facets, object) = (Facets::new(&self.groups), self.groups.term_named(&request.object)?);
         let own = &facets.spans[object];
         let averaged_over: Vec<usize> = (0..facets.names.len()).filter(|facet| !own.contains(facet)).collect();
@@ -165,19 +175,7 @@ impl Model {
                 });
             }
         }
-        if let Some((signal, error)) = self.cullis_weights(object) {
-            let [estimate, lower, upper] = pivots.share(&estimates.variances, &signal, &error);
-            let also_known_as = &["generalised heritability"];
-            coefficients.push(ReliabilityCoefficient {
-                name: "cullis",
-                averaged: true,
-                estimate,
-                lower,
-                upper,
-                sizes: Vec::new(),
-                also_known_as,
-            });
-        }
+        coefficients.extend(self.cullis(object, &pivots));
         let (object, mut diagnostics) = (self.groups.terms[object].name.clone(), self.results().diagnostics.clone());
         if differences == Shared::Fixed {
             let message = format!(
@@ -187,6 +185,42 @@ impl Model {
             diagnostics.push(Diagnostic::new("no_agreement", message));
         }
         Ok(Reliability { object, intervals: self.pivot_intervals(), level, coefficients, diagnostics })
+    }
+
+    /// Where rows differ in their noise there is no one error to set against the object's variance.
+    fn cullis_alone(&self, request: &ReliabilityRequest) -> Result<Reliability> {
+        let (object, level) = (self.groups.term_named(&request.object)?, self.results().level);
+        let why = "with weights or residual groups each row has its own noise, so there is no single agreement or consistency";
+        let cullis = self.cullis(object, &Pivots::new(&self.estimates.mean_squares, level));
+        let Some(cullis) = cullis.filter(|_| request.sizes.is_empty()) else {
+            fail!(
+                Model,
+                "{why}; Cullis heritability needs an intercept, and is for the design as it is, with no other sizes"
+            );
+        };
+        let note = Diagnostic::new("only_cullis", format!("{why}; Cullis heritability allows for that"));
+        Ok(Reliability {
+            object: self.groups.terms[object].name.clone(),
+            intervals: self.pivot_intervals(),
+            level,
+            coefficients: vec![cullis],
+            diagnostics: self.results().diagnostics.iter().cloned().chain([note]).collect(),
+        })
+    }
+
+    fn cullis(&self, object: usize, pivots: &Pivots) -> Option<ReliabilityCoefficient> {
+        let (signal, error) = self.cullis_weights(object)?;
+        let [estimate, lower, upper] = pivots.share(&self.estimates.variances, &signal, &error);
+        let also_known_as = &["generalised heritability"];
+        Some(ReliabilityCoefficient {
+            name: "cullis",
+            averaged: true,
+            estimate,
+            lower,
+            upper,
+            sizes: Vec::new(),
+            also_known_as,
+        })
     }
 
     /// One less the mean prediction variance of a difference over `2R` is `R·tr M/(N − 1)`, since `M = Z'PZ` takes

@@ -9,7 +9,7 @@ use crate::source::Sample;
 
 /// The most levels that are named on an axis.
 pub(super) const NAMED: usize = 30;
-const PLOT_HEIGHT: f64 = 200.0;
+pub(super) const PLOT_HEIGHT: f64 = 200.0;
 
 /// An estimate, then the ends of its interval.
 pub(super) type Ranged = (String, [f64; 3]);
@@ -41,12 +41,12 @@ fn thinned(length: usize) -> impl Iterator<Item = usize> {
     (0..length).filter(move |&rank| rank < 25 || rank + 25 >= length || rank % length.div_ceil(200) == 0)
 }
 
-pub(super) fn ranked_effects(groups: &Groups, term: &Partition, effects: &[f64], std_devs: &[f64]) -> Html {
+pub(super) fn ranked_effects(groups: &Groups, term: &Partition, name: &str, effects: &[f64], std_devs: &[f64]) -> Html {
     let mut order: Vec<usize> = (0..effects.len()).collect();
     order.sort_by(|&a, &b| effects[b].total_cmp(&effects[a]));
     let range = |level: usize| [0.0, -2.0, 2.0].map(|reach| effects[level] + reach * std_devs[level]);
     let (heading, caption) =
-        (format!("Effects of {}", term.name), "Predicted effects, with two conditional standard deviations each way.");
+        (format!("Effects of {name}"), "Predicted effects, with two conditional standard deviations each way.");
     if order.len() <= NAMED {
         return intervals(
             &heading,
@@ -91,7 +91,7 @@ fn is_whole(sample: &Sample, observations: f64) -> bool {
     sample.typical.len() as f64 >= observations
 }
 
-pub(super) fn residuals(sample: &Sample, observations: f64, fit_title: &str) -> Html {
+pub(super) fn residuals(sample: &Sample, observations: f64, fit_title: &str, title: &str) -> Html {
     let (extreme, note) = match is_whole(sample, observations) {
         true => (&[][..], ""),
         false => {
@@ -99,10 +99,10 @@ pub(super) fn residuals(sample: &Sample, observations: f64, fit_title: &str) -> 
         }
     };
     let rows = || sample.typical.iter().map(|row| ("faint", row)).chain(extreme.iter().map(|row| ("accent", row)));
-    let fits = || rows().map(|(_, row)| row.response - row.residual);
+    let fits = || rows().map(|(_, row)| row.fit);
     let mut chart = Chart::new(
         Axis::holding(fit_title, fits()),
-        Axis::holding("residual", rows().map(|(_, row)| row.residual)),
+        Axis::holding(title, rows().map(|(_, row)| row.residual)),
         PLOT_HEIGHT,
     );
     chart.line("guide", (fits().fold(f64::INFINITY, f64::min), 0.0), (fits().fold(f64::NEG_INFINITY, f64::max), 0.0));

@@ -3,6 +3,7 @@
 mod chart;
 mod figures;
 mod html;
+mod lines;
 mod prose;
 mod topic;
 
@@ -10,11 +11,14 @@ use figures::Ranged;
 use html::{Html, classed, element, table, tagged, text};
 pub use topic::Topic;
 
+use crate::components::Owner;
 use crate::digits::{percent, significant};
-use crate::inference::{Pivots, changes};
+use crate::inference::{Pivots, changes, row_parts, standardised_scores};
+use crate::model::TermEffects;
+use crate::numeric::dot;
 use crate::source::{Passes, Sample};
 use crate::text::Grid;
-use crate::{Fit, Model, Result, Source};
+use crate::{Fit, Model, Result, Source, Variance};
 
 /// The random terms that get figures of their own.
 const MOST_TERMS: usize = 12;
@@ -32,14 +36,16 @@ impl Fit {
     /// The report as HTML. `source` must hold the rows that were fitted.
     pub fn report(&self, source: &dyn Source, topic: Topic) -> Result<String> {
         let (results, model, response) = (self.results(), self.model()?, &self.solution.problem.design.response_label);
-        let (shares, (scores, sample)) = (shares(&model), self.standardised(source)?);
+        let (shares, (scores, sample)) =
+            (if results.has_shares() { shares(&model) } else { std_devs(&model) }, self.standardised(source)?);
         let (title, diagnostics) = match topic {
             Topic::Fit => (format!("Mixed model for {response}"), &results.diagnostics),
             Topic::Reliability(reliability) => (format!("Reliability of {response}"), &reliability.diagnostics),
             Topic::Gauge(gauge) => (format!("Gauge study of {response}"), &gauge.diagnostics),
         };
         let criteria = if self.is_exact() { "in the limit of no noise".to_owned() } else { results.criteria_line() };
-        let about = format!(". {}; {} {criteria}.", results.data_line(), results.method);
+        let settings: String = results.settings().iter().map(|(name, value)| format!(". {name}: {value}")).collect();
+        let about = format!("{settings}. {}; {} {criteria}.", results.data_line(), results.method);
         let note = |d: &crate::Diagnostic| {
             let mut letters = d.message.chars();
             let sentence = format!("{}{}.", letters.next().unwrap_or(' ').to_uppercase(), letters.as_str());
@@ -64,11 +70,14 @@ impl Fit {
             // With no residuals there is nothing to check, and no doubt in an effect.
             match self.is_exact() {
                 true => Html::default(),
-                false => {
-                    [effects_section(&model)?, self.checks_section(scores, &sample), self.influence_section(source)?]
-                        .into_iter()
-                        .collect()
-                }
+                false => [
+                    self.lines_section(&model),
+                    effects_section(&model)?,
+                    self.checks_section(scores, &sample),
+                    self.influence_section(source)?,
+                ]
+                .into_iter()
+                .collect(),
             },
             section(
                 "Methods",
@@ -78,17 +87,21 @@ impl Fit {
         Ok(html::page(&title, body.into_iter().collect()))
     }
 
-    /// Each term's standardised scores, which exist even for a variance of zero, and a sample of the rows.
+    /// The standardised scores behind each variance, which exist even if it is zero, and a sample of the rows.
     fn standardised(&self, source: &dyn Source) -> Result<(Vec<Vec<f64>>, Sample)> {
         let (solution, passes) = (&self.solution, Passes { source, watch: &self.options.watch });
         let (problem, point, levels) = (&solution.problem, &solution.point, solution.scores(passes.watch)?);
-        let scores = (0..problem.groups.terms.len().min(MOST_TERMS))
-            .map(|k| crate::inference::standardised_scores(point, &levels, k).0)
-            .collect();
-        let (cell_scores, counts) = (levels.products.cells.apply(&point.residual), &problem.groups.counts);
-        let cell_part = |cell: usize| cell_scores[cell] * point.variances.residual() / counts[cell];
-        let residuals = problem.residuals(&point.residual, cell_part, vec![problem.basis.scale; counts.len()]);
-        Ok((scores, passes.sample(&problem.selection, residuals)?))
+        let shown = 0..point.variances.terms().len().min(MOST_TERMS);
+        let scores = shown.map(|k| standardised_scores(solution, &levels, k).0).collect();
+        // Each residual group is brought to the mean of their variances, so that one plot serves them all.
+        let (groups, noise) = (&*problem.groups, point.variances.residuals());
+        let mean = dot(noise, groups.variance_levels().residuals()) / groups.observations;
+        let evened = (0..groups.cells.len()).map(|cell| (mean / noise[groups.residual_group(cell)]).sqrt());
+        let (cell_parts, slopes) = row_parts(solution, &levels);
+        let scales: Vec<f64> = evened.map(|factor| factor * problem.basis.scale).collect();
+        let residuals = problem.residuals(&point.residual, slopes, |cell| cell_parts[cell], &scales);
+        let units = residuals.scales.iter().map(|scale| scale / problem.basis.scale).collect();
+        Ok((scores, passes.sample(&problem.selection, residuals, units)?))
     }
 
     fn topic_section(&self, topic: Topic, sample: &Sample) -> Html {
@@ -115,11 +128,15 @@ impl Fit {
         let slopes: Vec<Ranged> = slopes
             .map(|c| (c.term.clone(), [c.estimate, c.lower.unwrap_or(c.estimate), c.upper.unwrap_or(c.estimate)]))
             .collect();
-        let share_plot = figures::intervals("Shares of the variance", &caption, "% of the total", shares);
+        let share_plot = match results.has_shares() {
+            true => figures::intervals("Shares of the variance", &caption, "% of the total", shares),
+            false => figures::intervals("Standard deviations", &caption, "in the units of each effect", shares),
+        };
         let slope_plot =
             (!slopes.is_empty()).then(|| figures::intervals("Coefficients", &caption, "estimate", &slopes));
         let grids = [
             Some(results.variance_grid()),
+            results.correlation_grid(),
             (!results.fixed.is_empty()).then(|| results.coefficient_grid()),
             results.test_grid(),
         ];
@@ -131,14 +148,26 @@ impl Fit {
         )
     }
 
+    fn lines_section(&self, model: &Model) -> Html {
+        let figures: Vec<Html> = lines::figures(model, &self.solution.problem).take(MOST_TERMS).collect();
+        if figures.is_empty() { Html::default() } else { section("Each level's line", [side_by_side(figures)]) }
+    }
+
     fn checks_section(&self, scores: Vec<Vec<f64>>, sample: &Sample) -> Html {
         let problem = &self.solution.problem;
+        let owners = problem.groups.pattern.owners.iter();
         let of_terms =
-            problem.groups.terms.iter().zip(scores).map(|(term, scores)| figures::quantiles(&term.name, scores));
+            owners.zip(scores).map(|(&owner, scores)| figures::quantiles(&problem.groups.subject_of(owner), scores));
+        let is_even = problem.design.weights.is_none() && problem.design.residual_by.is_none();
         let fit_title = if problem.design.offsets.is_empty() { "fit" } else { "fit less the offset" };
         let rest = [
             figures::quantiles("the residuals", sample.typical.iter().map(|row| row.residual).collect()),
-            figures::residuals(sample, problem.groups.observations, fit_title),
+            figures::residuals(
+                sample,
+                problem.groups.observations,
+                fit_title,
+                if is_even { "residual" } else { "residual, at the mean noise" },
+            ),
             figures::cell_map(&problem.groups),
         ];
         section("Checks", [side_by_side(of_terms.chain(rest))])
@@ -181,30 +210,42 @@ impl Fit {
 fn shares(model: &Model) -> Vec<Ranged> {
     let (variances, pivots) =
         (&model.estimates.variances, Pivots::new(&model.estimates.mean_squares, model.results().level));
-    let share = |(k, name): (usize, &str)| {
+    let share = |(k, variance): (usize, &Variance)| {
         let (own, rest): (Vec<f64>, Vec<f64>) =
             (0..variances.len()).map(|j| (f64::from(j == k), f64::from(j != k))).unzip();
-        (name.to_owned(), pivots.share(variances, &own, &rest).map(|share| 100.0 * share))
+        (variance.group.clone(), pivots.share(variances, &own, &rest).map(|share| 100.0 * share))
     };
-    model.groups.variance_names().iter().copied().enumerate().map(share).collect()
+    model.results().random.iter().enumerate().map(share).collect()
+}
+
+/// The standard deviation behind each variance, with its interval.
+fn std_devs(model: &Model) -> Vec<Ranged> {
+    let of_variance = |(v, &owner): (&Variance, &Owner)| {
+        let ends = [v.variance, v.lower.unwrap_or(v.variance), v.upper.unwrap_or(v.variance)];
+        (model.groups.subject_of(owner), ends.map(f64::sqrt))
+    };
+    model.results().random.iter().zip(&model.groups.pattern.owners).map(of_variance).collect()
 }
 
 fn effects_section(model: &Model) -> Result<Html> {
-    let (groups, estimates, std_devs) = (&*model.groups, &*model.estimates, model.effect_std_devs()?);
-    let figure = |k: usize| match estimates.variances[k] {
-        0.0 => tagged(
-            "p",
-            format!(
-                "The variance of {} is estimated as zero, so all its effects are predicted as zero.",
-                groups.terms[k].name
+    let (groups, effects) = (&*model.groups, model.term_effects()?);
+    let figure = |(k, &owner): (usize, &Owner)| {
+        let (Owner::Term(term, [column, _]), name) = (owner, groups.subject_of(owner)) else { return Html::default() };
+        let own: &TermEffects = &effects[term];
+        match model.results().random[k].boundary {
+            true => tagged(
+                "p",
+                format!("The variance of {name} is estimated as zero, so all its effects are predicted as zero."),
             ),
-        ),
-        _ => figures::ranked_effects(
-            groups,
-            &groups.terms[k],
-            &estimates.effects[k].column(estimates.kept.len()),
-            &std_devs[k],
-        ),
+            false => figures::ranked_effects(
+                groups,
+                &groups.terms[term],
+                &name,
+                &own.estimates.column(column),
+                &own.std_devs(column),
+            ),
+        }
     };
-    Ok(section("Ranked effects", [side_by_side((0..groups.terms.len().min(MOST_TERMS)).map(figure))]))
+    let shown = groups.pattern.owners[..groups.pattern.residuals.start].iter().take(MOST_TERMS);
+    Ok(section("Ranked effects", [side_by_side(shown.enumerate().map(figure))]))
 }

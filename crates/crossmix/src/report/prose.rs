@@ -2,9 +2,14 @@
 
 use super::figures::Ranged;
 use super::topic::Topic;
-use crate::digits::{count, percent, resolved, significant};
+use crate::design::INTERCEPT;
+use crate::digits::{count, optional, percent, resolved, significant};
+use crate::problem::RESIDUAL;
 use crate::text::sizes;
-use crate::{Coefficient, Gauge, Intervals, Method, Reliability, Results};
+use crate::{Coefficient, Gauge, Intervals, Method, Reliability, Results, Variance};
+
+/// The variances that the opening names.
+const MOST_SPELLED: usize = 4;
 
 pub(super) fn answer(topic: Topic, results: &Results, response: &str, shares: &[Ranged]) -> Vec<String> {
     let mut sentences = Vec::new();
@@ -14,7 +19,10 @@ pub(super) fn answer(topic: Topic, results: &Results, response: &str, shares: &[
     match topic {
         Topic::Gauge(gauge) => sentences.extend([gauge.conclusion.clone(), gauge.categories_line()]),
         Topic::Reliability(reliability) => sentences.extend(of_reliability(reliability)),
-        Topic::Fit => sentences.extend([of_shares(results, response, shares)].into_iter().chain(of_slopes(results))),
+        Topic::Fit if results.has_shares() => {
+            sentences.extend([of_shares(results, response, shares)].into_iter().chain(of_slopes(results)))
+        }
+        Topic::Fit => sentences.extend(of_slopes(results).into_iter().chain([of_std_devs(results)])),
     }
     sentences
 }
@@ -31,6 +39,27 @@ fn of_shares(results: &Results, response: &str, shares: &[Ranged]) -> String {
         "The largest source of the variation in {response}{scope} is {}, with {estimate:.0}% of the variance ({level} interval {lower:.0}% to {upper:.0}%). Then: {}.",
         name(ranked[0]),
         rest.join(", ")
+    )
+}
+
+/// With slopes, weights or residual groups the variances are no shares of one total.
+fn of_std_devs(results: &Results) -> String {
+    let of_terms = results.random.iter().filter(|v| results.groups.iter().any(|(name, _)| *name == v.group));
+    let spell = |v: &Variance| {
+        let [estimate, lower, upper] =
+            [Some(v.variance), v.lower, v.upper].map(|v| optional(v, |v| significant(v.sqrt(), 3)));
+        let what = v
+            .term
+            .as_deref()
+            .filter(|term| *term != INTERCEPT)
+            .map_or("the intercept".to_owned(), |term| format!("the slope of {term}"));
+        format!("{estimate} ({lower} to {upper}) for {what} by {}", v.group)
+    };
+    let spelled: Vec<String> = of_terms.map(spell).collect();
+    let rest = if spelled.len() > MOST_SPELLED { "; the table has the rest" } else { "" };
+    format!(
+        "The standard deviations between levels are {}{rest}.",
+        spelled[..spelled.len().min(MOST_SPELLED)].join("; ")
     )
 }
 
@@ -110,8 +139,13 @@ pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static 
     } else {
         String::new()
     };
+    let has_slopes = results.random.iter().any(|v| v.group != RESIDUAL && v.term.as_deref() != Some(INTERCEPT));
+    let effects = if has_slopes { "effects" } else { "intercepts" };
+    let by_group = results.residual_by.iter().map(|column| format!(", a residual variance for each level of {column}"));
+    let noise: String =
+        by_group.chain(results.weights.iter().map(|column| format!(", rows weighted by {column}"))).collect();
     let opening = format!(
-        "We fitted the linear mixed model {} by {criterion} to {} observations{dropped}, with random intercepts for {}, using crossmix {}. Intervals are at the {} level.",
+        "We fitted the linear mixed model {} by {criterion} to {} observations{dropped}, with random {effects} for {}{noise}, using crossmix {}. Intervals are at the {} level.",
         results.formula,
         count(results.observations),
         groups.join(", "),
@@ -155,12 +189,14 @@ pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static 
             &[BURDICK],
         ),
     };
-    references.extend(more.iter().chain([&WEERAHANDI]));
+    let pivots = match (results.has_shares() || !matches!(topic, Topic::Fit), results.correlations.is_empty()) {
+        (true, _) => " Intervals for ratios of variances use generalised pivots (Weerahandi 1993).",
+        (_, false) if results.intervals != Intervals::Profile => {
+            " Intervals for correlations use generalised pivots (Weerahandi 1993)."
+        }
+        _ => "",
+    };
+    references.extend(more.iter().chain((!pivots.is_empty()).then_some(&WEERAHANDI)));
     references.sort_unstable();
-    (
-        format!(
-            "{opening} {intervals} Intervals for ratios of variances use generalised pivots (Weerahandi 1993).{closing}"
-        ),
-        references,
-    )
+    (format!("{opening} {intervals}{pivots}{closing}"), references)
 }

@@ -75,11 +75,12 @@ pub(super) enum Task {
     Levels(Vec<String>),
     Total(String, Expression),
     Digits(Digits),
-    /// With an origin and a matrix, the summary is of the columns less the origin, times the matrix.
+    /// With an origin and a matrix, the summary is of the columns less the origin, times the matrix. The slopes
+    /// stay as they are, before the last column.
     Summary(Arc<Design>, Option<(Vec<f64>, Matrix)>),
     PowerSums(Residuals),
     CellProducts(Residuals),
-    Sample(Residuals),
+    Sample(Residuals, Vec<f64>),
 }
 
 /// The answer to a [`Pass`] from some of the rows.
@@ -113,7 +114,7 @@ impl Pass {
                 Task::Summary(design, mix) => Answer::Summary(Box::new(survey::summarise(&rows, range, design, mix)?)),
                 Task::PowerSums(residuals) => Answer::Sums(residuals.power_sums(&rows, range)?),
                 Task::CellProducts(residuals) => Answer::Sums(residuals.cell_products(&rows, range)?),
-                Task::Sample(residuals) => Answer::Sample(residuals.sample(&rows, range)?),
+                Task::Sample(residuals, units) => Answer::Sample(residuals.sample(&rows, range, units)?),
             }))
         };
         // Merging summaries costs as much as making them, unless each has several rows for every cell.

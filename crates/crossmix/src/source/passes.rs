@@ -79,8 +79,8 @@ impl Passes<'_> {
         }
     }
 
-    pub fn power_sums(&self, selection: &Arc<Selection>, residuals: Residuals) -> Result<PowerSums> {
-        self.sums(selection, Task::PowerSums(residuals))?.try_into().map(PowerSums).or_else(|_| mismatch())
+    pub fn power_sums(&self, selection: &Arc<Selection>, residuals: Residuals) -> Result<Vec<PowerSums>> {
+        Ok(self.sums(selection, Task::PowerSums(residuals))?.as_chunks().0.iter().copied().map(PowerSums).collect())
     }
 
     pub fn cell_products(&self, selection: &Arc<Selection>, residuals: Residuals) -> Result<Matrix> {
@@ -90,8 +90,12 @@ impl Passes<'_> {
         Ok(Matrix::from_fn(cells, width, |i, j| sums[i * width + j]))
     }
 
-    pub fn sample(&self, selection: &Arc<Selection>, residuals: Residuals) -> Result<Sample> {
+    pub fn sample(&self, selection: &Arc<Selection>, residuals: Residuals, units: Vec<f64>) -> Result<Sample> {
         self.require_second("the report needs", "")?;
-        if let Answer::Sample(sample) = self.ask(selection, Task::Sample(residuals))? { Ok(sample) } else { mismatch() }
+        if let Answer::Sample(sample) = self.ask(selection, Task::Sample(residuals, units))? {
+            Ok(sample)
+        } else {
+            mismatch()
+        }
     }
 }

@@ -7,11 +7,13 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::design::{Design, Encoder, Rows};
+use crate::numeric::{Matrix, add_scaled};
 use crate::summary::{Keys, add_deviations, find_runs};
 use crate::table::{Dictionary, MISSING};
 use crate::{Result, fail};
 
-/// Defines a row's residual as `scale[cell] · (weights · (columns − origin) − offset[cell])`.
+/// Defines a row's residual as `weights · (columns − origin) − slopes[cell] · (its slopes − origin) − offset[cell]`,
+/// times `scale[cell]` and the root of the row's weight.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Residuals {
     pub design: Arc<Design>,
@@ -19,8 +21,11 @@ pub(crate) struct Residuals {
     pub cells: Arc<Keys>,
     pub origin: Vec<f64>,
     pub weights: Vec<f64>,
+    pub slopes: Matrix,
     pub offsets: Vec<f64>,
     pub scales: Vec<f64>,
+    /// Each cell's residual group; empty if there is only one.
+    pub groups: Vec<u32>,
 }
 
 /// The count of some values, and the sums of their first four powers.
@@ -69,6 +74,8 @@ impl PowerSums {
 pub(crate) struct SampledRow {
     pub cell: usize,
     pub response: f64,
+    pub fit: f64,
+    /// Scaled as [`Residuals`] says.
     pub residual: f64,
     /// A hash of the row's content, so that the sample does not depend on how the rows were split.
     ticket: u64,
@@ -104,13 +111,17 @@ impl Sample {
     }
 }
 
+fn root_weight(weights: Option<&[f64]>, row: usize) -> f64 {
+    weights.map_or(1.0, |weights| weights[row].sqrt())
+}
+
 impl Residuals {
-    /// Visits each block's cells, residuals and columns.
+    /// Visits each block's cells, residuals, columns and weights.
     fn for_each(
         &self,
         rows: &Rows,
         range: Range<usize>,
-        mut visit: impl FnMut(&[u32], &[f64], &[Cow<[f64]>]),
+        mut visit: impl FnMut(&[u32], &[f64], &[Cow<[f64]>], Option<&[f64]>),
     ) -> Result<()> {
         let encoder = Encoder::new(&self.design, rows);
         let recode = |(name, known): (&String, &Dictionary)| -> Vec<u32> {
@@ -151,25 +162,45 @@ impl Residuals {
                 cells[rows.clone()].fill(run.cell);
                 residuals[rows].iter_mut().for_each(|residual| *residual = scale * (*residual - offset));
             }
-            visit(&cells, &residuals, &columns);
+            let first_slope = columns.len() - 1 - self.slopes.columns();
+            for (j, column) in columns.iter().enumerate().skip(first_slope).take(self.slopes.columns()) {
+                for ((residual, value), &cell) in residuals.iter_mut().zip(column.iter()).zip(&cells) {
+                    let slope = self.scales[cell as usize] * self.slopes[(cell as usize, j - first_slope)];
+                    *residual -= slope * (value - self.origin[j]);
+                }
+            }
+            residuals
+                .iter_mut()
+                .zip(block.weights().unwrap_or_default())
+                .for_each(|(residual, weight)| *residual *= weight.sqrt());
+            visit(&cells, &residuals, &columns, block.weights());
             Ok(())
         })?;
         Ok(())
     }
 
+    /// Those of each residual group in turn.
     pub(super) fn power_sums(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
-        let mut sums = vec![0.0; 5];
-        self.for_each(rows, range, |_, z, _| crate::numeric::add_scaled(&mut sums, 1.0, &PowerSums::of(z).0))?;
-        Ok(sums)
+        let mut sums = vec![[0.0; 5]; 1 + self.groups.iter().max().map_or(0, |&last| last as usize)];
+        self.for_each(rows, range, |cells, residuals, _, _| {
+            if self.groups.is_empty() {
+                return add_scaled(&mut sums[0], 1.0, &PowerSums::of(residuals).0);
+            }
+            for (&cell, &z) in cells.iter().zip(residuals) {
+                add_scaled(&mut sums[self.groups[cell as usize] as usize], 1.0, &[1.0, z, z * z, z * z * z, z.powi(4)]);
+            }
+        })?;
+        Ok(sums.concat())
     }
 
-    /// For each cell, the sum of the residuals times each column less its origin.
+    /// For each cell, the sum of the residuals times each column less its origin, both weighted.
     pub(super) fn cell_products(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
         let width = self.origin.len();
         let mut sums = vec![0.0; self.offsets.len() * width];
-        self.for_each(rows, range, |cells, residuals, columns| {
+        self.for_each(rows, range, |cells, residuals, columns, weights| {
+            let residuals: Vec<f64> = (0..cells.len()).map(|i| residuals[i] * root_weight(weights, i)).collect();
             for (j, column) in columns.iter().enumerate() {
-                for ((&cell, residual), value) in cells.iter().zip(residuals).zip(column.iter()) {
+                for ((&cell, residual), value) in cells.iter().zip(&residuals).zip(column.iter()) {
                     sums[cell as usize * width + j] += residual * (value - self.origin[j]);
                 }
             }
@@ -177,17 +208,18 @@ impl Residuals {
         Ok(sums)
     }
 
-    pub(super) fn sample(&self, rows: &Rows, range: Range<usize>) -> Result<Sample> {
+    /// `units` gives each cell's scale as a multiple of the response's own.
+    pub(super) fn sample(&self, rows: &Rows, range: Range<usize>, units: &[f64]) -> Result<Sample> {
         let mut sample = Sample::default();
-        self.for_each(rows, range, |cells, residuals, columns| {
-            let row = |((&cell, &residual), &response): ((&u32, &f64), &f64)| {
+        self.for_each(rows, range, |cells, residuals, columns, weights| {
+            let row = |i: usize| {
+                let (cell, residual, response) = (cells[i] as usize, residuals[i], columns[columns.len() - 1][i]);
                 let mix = |h: u64| (h ^ (h >> 31)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-                let ticket = mix(mix(mix(response.to_bits()) ^ u64::from(cell)));
-                SampledRow { cell: cell as usize, response, residual, ticket }
+                let ticket = mix(mix(mix(response.to_bits()) ^ cell as u64));
+                let fit = response - residual / (units[cell] * root_weight(weights, i));
+                SampledRow { cell, response, fit, residual, ticket }
             };
-            let rows: Vec<SampledRow> =
-                cells.iter().zip(residuals).zip(columns[columns.len() - 1].iter()).map(row).collect();
-            sample = std::mem::take(&mut sample).with(&rows);
+            sample = std::mem::take(&mut sample).with(&(0..cells.len()).map(row).collect::<Vec<_>>());
         })?;
         Ok(sample)
     }

@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Result;
 use crate::design::{Design, Encoder, LeftOut, Rows};
 use crate::formula::Expression;
 use crate::numeric::Matrix;
-use crate::summary::{Accumulator, CellSummary};
+use crate::summary::{Accumulator, CellSummary, Keys, Within};
 use crate::table::Dictionary;
+use crate::{Result, fail, limits};
 
 /// A column's labels, and which of them occur in complete rows.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -90,24 +90,59 @@ impl Summarised {
     }
 }
 
+/// Takes a block's codes, columns and weights.
+type AddBlock<'a> = dyn FnMut(&[&[u32]], &[Cow<[f64]>], Option<&[f64]>) -> Result<()> + 'a;
+
 pub(super) fn summarise(
     rows: &Rows,
     range: Range<usize>,
     design: &Design,
     mix: &Option<(Vec<f64>, Matrix)>,
 ) -> Result<Summarised> {
-    let encoder = Encoder::new(design, rows);
-    let width = mix.as_ref().map_or(design.width(), |(_, mix)| mix.columns());
-    let mut accumulator = Accumulator::new(rows.dictionary_sizes(&design.groups), range.len(), width);
-    let left_out = rows.for_each_block(range.clone(), |block| {
-        let mut columns = encoder.all(block)?;
-        if let Some((origin, mix)) = mix {
-            let shifted = Matrix::from_fn(columns.len(), block.length, |j, i| columns[j][i] - origin[j]);
-            columns = mix.cross(&shifted).to_rows().into_iter().map(Cow::Owned).collect();
-        }
-        accumulator.add(&design.groups.iter().map(|name| block.codes(name)).collect::<Vec<_>>(), &columns)
-    })?;
+    let (encoder, sizes) = (Encoder::new(design, rows), rows.dictionary_sizes(&design.groups));
+    let (slopes, response) = (design.width_of(&design.slopes), design.width() - 1);
+    let width = mix.as_ref().map_or(design.width(), |(_, mix)| mix.columns() + slopes);
+    let each_block = |add: &mut AddBlock| {
+        rows.for_each_block(range.clone(), |block| {
+            let mut columns = encoder.all(block)?;
+            if let Some((origin, mix)) = mix {
+                let shifted = Matrix::from_fn(columns.len(), block.length, |j, i| columns[j][i] - origin[j]);
+                let mut mixed: Vec<_> = mix.cross(&shifted).to_rows().into_iter().map(Cow::Owned).collect();
+                mixed.splice(mixed.len() - 1..mixed.len() - 1, columns.drain(response - slopes..response));
+                columns = mixed;
+            }
+            add(&design.groups.iter().map(|name| block.codes(name)).collect::<Vec<_>>(), &columns, block.weights())
+        })
+    };
     let (labels, ordered) =
         design.groups.iter().map(|name| rows.labels(name)).map(|l| (l.dictionary.clone(), l.ordered)).unzip();
-    Ok(Summarised { summary: accumulator.finish(labels), ordered, rows: range.len() as u64, left_out })
+    let (summary, left_out) = if slopes == 0 && design.weights.is_none() && design.residual_by.is_none() {
+        let mut accumulator = Accumulator::new(sizes, range.len(), width);
+        let left_out = each_block(&mut |codes, columns, _| accumulator.add(codes, columns))?;
+        (accumulator.finish(labels), left_out)
+    } else {
+        design
+            .residual_by
+            .map_or(Ok(()), |column| check_residual_groups(&design.groups[column], sizes[column], width))?;
+        let within = Within::new(width, width - 1 - slopes..width - 1);
+        let mut summary = CellSummary::new(labels, Keys::new(sizes, range.len()), within);
+        (summary.weights, summary.residual_by) = (design.weights.as_ref().map(|_| Vec::new()), design.residual_by);
+        let left_out = each_block(&mut |codes, columns, weights| summary.add_rows(codes, columns, weights))?;
+        summary.within.flush();
+        (summary, left_out)
+    };
+    Ok(Summarised { summary, ordered, rows: range.len() as u64, left_out })
+}
+
+/// Each label may get a matrix of cross-products.
+fn check_residual_groups(column: &str, labels: u32, width: usize) -> Result<()> {
+    let (numbers, remedy) = (labels as usize * width * width, "use fewer residual groups, or fewer model columns");
+    if numbers > limits::SUMMARY_NUMBERS {
+        fail!(
+            Limit,
+            "{labels} levels of `{column}` with {width} model columns need more than {} numbers; {remedy}",
+            limits::SUMMARY_NUMBERS
+        );
+    }
+    limits::check_memory(numbers, format_args!("the {labels} levels of `{column}`"), remedy)
 }

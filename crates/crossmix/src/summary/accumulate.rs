@@ -1,13 +1,14 @@
-//! The hot loop: blocks of rows into a cell summary.
+//! The hot loop: blocks of rows into a cell summary, when there are no slopes, weights or residual groups.
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use faer::MatRef;
 
-use super::cells::{CellSummary, PENDING_ROWS, make_room};
+use super::cells::{CellSummary, make_room};
 use super::kernels::{self, Deviations, Run};
 use super::keys::Keys;
+use super::within::{PENDING_ROWS, Within};
 use crate::Result;
 use crate::numeric::{Matrix, with_fixed_width};
 use crate::table::Dictionary;
@@ -163,6 +164,6 @@ impl Accumulator {
                 within.absorb_gram(-1.0, &mut shifts);
             }
         }
-        CellSummary { labels, keys, counts, origin, means, within }
+        CellSummary { counts, origin, means, ..CellSummary::new(labels, keys, Within::pooled(within)) }
     }
 }

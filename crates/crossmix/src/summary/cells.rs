@@ -1,15 +1,17 @@
 //! The summary itself, and its merge.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::keys::Keys;
-use crate::numeric::Matrix;
+use super::within::Within;
+use crate::numeric::{Matrix, log_product};
 use crate::table::Dictionary;
 use crate::{Result, fail, limits};
 
-/// Each filled cell's count and means, and the pooled cross-products within cells.
+/// Each filled cell's count and weighted means, and what varies within cells.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct CellSummary {
     /// The labels of each grouping column.
@@ -17,14 +19,18 @@ pub(crate) struct CellSummary {
     /// Each cell's code in each grouping column.
     pub keys: Keys,
     pub counts: Vec<u64>,
+    /// Each cell's total weight, if the rows have weights, and the sum of the rows' logarithms.
+    pub weights: Option<Vec<f64>>,
+    pub log_weights: f64,
     /// Means are kept as differences from this row, so that constant leading digits cost no precision.
     pub origin: Vec<f64>,
     pub means: Matrix,
-    pub within: Matrix,
+    pub within: Within,
+    /// The grouping column whose code is a cell's residual group.
+    pub residual_by: Option<usize>,
+    /// The least and the greatest value of each slope.
+    pub ranges: Vec<[f64; 2]>,
 }
-
-/// Rows gathered for one update of the cross-products.
-pub(super) const PENDING_ROWS: usize = 256;
 
 pub(crate) fn check_size(cells: usize, width: usize) -> Result<()> {
     if cells * width > limits::SUMMARY_NUMBERS {
@@ -53,7 +59,95 @@ pub(super) fn make_room(matrix: &mut Matrix, cells: usize, more: usize) -> Resul
     Ok(())
 }
 
+fn widened(range: [f64; 2], [least, greatest]: [f64; 2]) -> [f64; 2] {
+    [range[0].min(least), range[1].max(greatest)]
+}
+
 impl CellSummary {
+    /// Of no rows yet.
+    pub fn new(labels: Vec<Arc<Dictionary>>, keys: Keys, within: Within) -> Self {
+        let width = within.rows.columns();
+        Self {
+            labels,
+            keys,
+            counts: Vec::new(),
+            weights: None,
+            log_weights: 0.0,
+            origin: vec![0.0; width],
+            means: Matrix::zeros(0, width),
+            ranges: vec![[f64::MAX, f64::MIN]; within.slopes.len()],
+            within,
+            residual_by: None,
+        }
+    }
+
+    pub fn weight(&self, cell: usize) -> f64 {
+        self.weights.as_ref().map_or(self.counts[cell] as f64, |weights| weights[cell])
+    }
+
+    /// The mean weight of a row.
+    pub fn mean_weight(&self) -> f64 {
+        self.weights
+            .as_ref()
+            .map_or(1.0, |weights| weights.iter().sum::<f64>() / self.counts.iter().sum::<u64>() as f64)
+    }
+
+    /// The cross-products within cells, with the weights scaled to a mean of 1.
+    pub fn total_within(&self) -> Matrix {
+        self.within.total().scaled(1.0 / self.mean_weight())
+    }
+
+    fn group_of(&self, key: &[u32]) -> usize {
+        self.residual_by.map_or(0, |column| key[column] as usize)
+    }
+
+    /// Takes in some rows of one cell by their means, which are overwritten, and gives the cell's number.
+    /// Up to `more` cells may still be new.
+    #[inline]
+    fn add_means(&mut self, key: &[u32], count: u64, weight: f64, means: &mut [f64], more: usize) -> Result<usize> {
+        let cell = self.keys.intern(key);
+        if cell == self.counts.len() {
+            make_room(&mut self.means, cell + 1, more)?;
+            self.counts.push(count);
+            self.weights.iter_mut().for_each(|weights| weights.push(weight));
+            self.means.push_row(means.iter().copied());
+            return Ok(cell);
+        }
+        // The pairwise update of Chan, Golub and LeVeque.
+        let earlier = self.weight(cell);
+        let share = weight / (earlier + weight);
+        let root = (earlier * share).sqrt();
+        for (ours, theirs) in self.means.row_mut(cell).iter_mut().zip(&mut *means) {
+            let gap = *theirs - *ours;
+            (*ours, *theirs) = (*ours + share * gap, gap * root);
+        }
+        self.counts[cell] += count;
+        self.weights.iter_mut().for_each(|weights| weights[cell] += weight);
+        self.within.add(cell, self.group_of(key), means);
+        Ok(cell)
+    }
+
+    /// Takes in a block a row at a time. [`Accumulator`](super::Accumulator) is quicker, for the rows that it can take.
+    pub fn add_rows(&mut self, codes: &[&[u32]], columns: &[Cow<[f64]>], weights: Option<&[f64]>) -> Result<()> {
+        if self.counts.is_empty() {
+            self.origin = columns.iter().map(|column| column[0]).collect();
+        }
+        for (range, column) in self.ranges.iter_mut().zip(&columns[self.within.slopes.clone()]) {
+            *range = column.iter().fold(*range, |range, &value| widened(range, [value; 2]));
+        }
+        self.log_weights += weights.map_or(0.0, log_product);
+        let (rows, mut key, mut row) = (columns[0].len(), vec![0; codes.len()], vec![0.0; columns.len()]);
+        for i in 0..rows {
+            key.iter_mut().zip(codes).for_each(|(code, column)| *code = column[i]);
+            row.iter_mut()
+                .zip(columns)
+                .zip(&self.origin)
+                .for_each(|((value, column), origin)| *value = column[i] - origin);
+            self.add_means(&key, 1, weights.map_or(1.0, |weights| weights[i]), &mut row, rows - i)?;
+        }
+        check_size(self.counts.len() + self.within.rows.rows(), columns.len())
+    }
+
     /// The summary of both sets of rows. Threads, streams and Spark all merge here.
     pub fn merge(mut self, other: Self) -> Result<Self> {
         if self.counts.is_empty() {
@@ -63,37 +157,32 @@ impl CellSummary {
             (!Arc::ptr_eq(ours, theirs)).then(|| Arc::make_mut(ours).absorb(theirs))
         };
         let recodes: Vec<Option<Vec<u32>>> = self.labels.iter_mut().zip(&other.labels).map(recode).collect();
+        let our_code = |column: usize, code: u32| recodes[column].as_ref().map_or(code, |recode| recode[code as usize]);
         let shift: Vec<f64> = other.origin.iter().zip(&self.origin).map(|(theirs, ours)| theirs - ours).collect();
-        let (mut key, mut gap) = (vec![0; recodes.len()], vec![0.0; shift.len()]);
-        let mut gaps = Matrix::zeros(0, shift.len());
+        let (mut key, mut row) = (vec![0; recodes.len()], vec![0.0; shift.len()]);
         self.keys.reserve(other.counts.len());
         for (theirs, &count) in other.counts.iter().enumerate() {
-            for ((code, &old), recode) in key.iter_mut().zip(other.keys.key(theirs)).zip(&recodes) {
-                *code = recode.as_ref().map_or(old, |recode| recode[old as usize]);
-            }
-            let means = other.means.row(theirs).iter().zip(&shift).map(|(mean, shift)| mean + shift);
-            let cell = self.keys.intern(&key);
-            if cell == self.counts.len() {
-                make_room(&mut self.means, cell + 1, other.counts.len() - theirs)?;
-                self.counts.push(count);
-                self.means.push_row(means);
-                continue;
-            }
-            // The pairwise update of Chan, Golub and LeVeque.
-            let share = count as f64 / (self.counts[cell] + count) as f64;
-            for ((ours, theirs), gap) in self.means.row_mut(cell).iter_mut().zip(means).zip(&mut gap) {
-                *gap = theirs - *ours;
-                *ours += share * *gap;
-            }
-            let weight = (self.counts[cell] as f64 * share).sqrt();
-            gaps.push_row(gap.iter().map(|gap| gap * weight));
-            self.counts[cell] += count;
-            if gaps.rows() == PENDING_ROWS {
-                self.within.absorb_gram(1.0, &mut gaps);
+            key.iter_mut()
+                .zip(other.keys.key(theirs))
+                .enumerate()
+                .for_each(|(c, (code, &old))| *code = our_code(c, old));
+            row.iter_mut()
+                .zip(other.means.row(theirs))
+                .zip(&shift)
+                .for_each(|((value, mean), shift)| *value = mean + shift);
+            let cell = self.add_means(&key, count, other.weight(theirs), &mut row, other.counts.len() - theirs)?;
+            for kept in other.within.of_cell(theirs) {
+                row.copy_from_slice(other.within.rows.row(kept));
+                self.within.add(cell, self.group_of(&key), &mut row);
             }
         }
-        self.within.add_scaled(1.0, &other.within);
-        self.within.absorb_gram(1.0, &mut gaps);
+        for (code, pool) in (0..).zip(&other.within.pools) {
+            let group = self.residual_by.map_or(0, |column| our_code(column, code));
+            self.within.pool(group as usize).add_scaled(1.0, pool);
+        }
+        self.within.flush();
+        self.log_weights += other.log_weights;
+        self.ranges.iter_mut().zip(other.ranges).for_each(|(ours, theirs)| *ours = widened(*ours, theirs));
         Ok(self)
     }
 }

@@ -32,7 +32,7 @@ pub(crate) fn add_deviations(sums: &mut [f64], weight: f64, values: &[f64], orig
     );
 }
 
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     ARCH.dispatch(Dot(a, b))
 }
 

@@ -4,8 +4,10 @@ mod accumulate;
 mod cells;
 mod kernels;
 mod keys;
+mod within;
 
 pub(crate) use accumulate::{Accumulator, find_runs};
 pub(crate) use cells::{CellSummary, check_size};
-pub(crate) use kernels::{add_deviations, any};
+pub(crate) use kernels::{add_deviations, any, dot as long_dot};
 pub(crate) use keys::Keys;
+pub(crate) use within::Within;

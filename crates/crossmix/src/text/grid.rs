@@ -25,12 +25,24 @@ impl Grid {
             .map(|heading| heading.strip_prefix('<').map_or((heading.as_str(), false), |text| (text, true)))
     }
 
+    /// Leaves out the column with this heading, unless it is wanted.
+    pub fn keeping(mut self, heading: &str, is_wanted: bool) -> Self {
+        if let Some(j) = self.headings.iter().position(|own| !is_wanted && own == heading) {
+            self.remove(j);
+        }
+        self
+    }
+
+    fn remove(&mut self, column: usize) {
+        self.headings.remove(column);
+        self.rows.iter_mut().for_each(|row| drop(row.remove(column)));
+    }
+
     /// Leaves out the columns in which no row has a value.
     pub fn without_empty_columns(mut self) -> Self {
         for j in (0..self.headings.len()).rev() {
             if self.rows.iter().all(|row| row[j] == "-" || row[j].is_empty()) {
-                self.headings.remove(j);
-                self.rows.iter_mut().for_each(|row| drop(row.remove(j)));
+                self.remove(j);
             }
         }
         self

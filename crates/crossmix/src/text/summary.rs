@@ -3,24 +3,35 @@
 use std::fmt;
 
 use super::grid::Grid;
+use crate::design::INTERCEPT;
 use crate::digits::{count, number, optional, p_value, percent, resolved};
 use crate::{Contrasts, Results};
 
 impl Results {
+    /// Whether the variances are those of random intercepts and of one noise, which add up to that of any row.
+    pub(crate) fn has_shares(&self) -> bool {
+        self.weights.is_none() && !self.names_terms()
+    }
+
+    fn names_terms(&self) -> bool {
+        self.residual_by.is_some()
+            || self.random.iter().any(|v| v.term.as_deref().is_some_and(|term| term != INTERCEPT))
+    }
+
     pub(crate) fn variance_grid(&self) -> Grid {
         let total: f64 = self.random.iter().map(|variance| variance.variance).sum();
-        let headings = ["<Group", "Levels", "Variance", "Lower", "Upper", "Std.Dev.", "Share", "Skewness", "Ex.kurt."];
         let row = |(k, v): (usize, &crate::Variance)| {
             let [lower, upper] = [v.lower, v.upper].map(|end| optional(end, number));
             let [skewness, kurtosis] = [v.skewness, v.excess_kurtosis]
                 .map(|moment| optional(moment, |m| format!("{:.2}", (m * 100.0).round() / 100.0 + 0.0)));
-            let (levels, share) = (
-                self.groups.get(k).map_or(String::new(), |g| count(g.1)),
-                format!("{:.1}%", 100.0 * v.variance / total),
-            );
+            let is_first = v.term.is_some() && (k == 0 || self.random[k - 1].group != v.group);
+            let levels =
+                self.groups.iter().find(|(name, _)| is_first && *name == v.group).map_or(String::new(), |g| count(g.1));
+            let (term, share) = (v.term.clone().unwrap_or_default(), format!("{:.1}%", 100.0 * v.variance / total));
             vec![
                 v.group.clone(),
                 levels,
+                term,
                 number(v.variance),
                 lower,
                 upper,
@@ -30,7 +41,19 @@ impl Results {
                 kurtosis,
             ]
         };
-        Grid::new(headings, self.random.iter().enumerate().map(row))
+        let headings =
+            ["<Group", "Levels", "<Term", "Variance", "Lower", "Upper", "Std.Dev.", "Share", "Skewness", "Ex.kurt."];
+        let grid = Grid::new(headings, self.random.iter().enumerate().map(row));
+        grid.keeping("<Term", self.names_terms()).keeping("Share", self.has_shares())
+    }
+
+    pub(crate) fn correlation_grid(&self) -> Option<Grid> {
+        let row = |c: &crate::Correlation| {
+            let numbers = [c.estimate, c.lower, c.upper].map(|value| optional(value, |value| format!("{value:.3}")));
+            [c.group.clone()].into_iter().chain(c.terms.clone()).chain(numbers).collect()
+        };
+        let headings = ["<Group", "<Term", "<With", "Correlation", "Lower", "Upper"];
+        (!self.correlations.is_empty()).then(|| Grid::new(headings, self.correlations.iter().map(row)))
     }
 
     pub(crate) fn coefficient_grid(&self) -> Grid {
@@ -70,7 +93,12 @@ impl Results {
     /// What defines the model besides its formula.
     pub(crate) fn settings(&self) -> Vec<(&'static str, String)> {
         let contrasts = (self.contrasts != Contrasts::Treatment).then(|| self.contrasts.to_string());
-        let all = [("Contrasts", contrasts), ("Subset", self.subset.clone())];
+        let all = [
+            ("Weights", self.weights.clone()),
+            ("Residual variance by", self.residual_by.clone()),
+            ("Contrasts", contrasts),
+            ("Subset", self.subset.clone()),
+        ];
         all.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
     }
 
@@ -101,6 +129,9 @@ impl fmt::Display for Results {
         self.settings().iter().try_for_each(|(name, value)| writeln!(f, "{name}: {value}"))?;
         writeln!(f, "{}; {}", self.data_line(), self.criteria_line())?;
         write!(f, "\nRandom effects ({intervals} for the variances):\n{}", self.variance_grid())?;
+        if let Some(correlations) = self.correlation_grid() {
+            write!(f, "\nCorrelations ({intervals}):\n{correlations}")?;
+        }
         if !self.fixed.is_empty() {
             write!(f, "\nFixed effects ({intervals}):\n{}", self.coefficient_grid())?;
         }

@@ -34,6 +34,12 @@ impl Dense {
             Mat::from_fn(n, n, |i, j| f64::from(levels[i] == levels[j]))
         };
         let kernels: Vec<Mat<f64>> = terms.iter().map(kernel).chain([Mat::identity(n, n)]).collect();
+        Self::of_kernels(rows, covariates, kernels, variances)
+    }
+
+    /// V is the sum of the kernels, each times its parameter.
+    pub fn of_kernels(rows: &[Row], covariates: usize, kernels: Vec<Mat<f64>>, variances: &[f64]) -> Self {
+        let n = rows.len();
         let v = Mat::from_fn(n, n, |i, j| {
             kernels.iter().zip(variances).map(|(kernel, variance)| variance * kernel[(i, j)]).sum()
         });

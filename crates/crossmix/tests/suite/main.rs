@@ -10,6 +10,7 @@ mod intervals;
 mod invariance;
 mod layers;
 mod questions;
+mod slopes;
 mod surface;
 
 #[track_caller]

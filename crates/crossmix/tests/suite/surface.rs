@@ -10,7 +10,7 @@ fn the_exports_are_as_released() {
         .filter(|name| !name.is_empty())
         .collect();
     names.sort_unstable();
-    let released = "Coefficient ComparedModel Comparison Contrasts Covariance Coverage Diagnostic Effect Error ErrorKind Fit Formula Gauge \
+    let released = "Coefficient ComparedModel Comparison Contrasts Correlation Covariance Coverage Diagnostic Effect Error ErrorKind Fit Formula Gauge \
                     GaugeSource GaugeStudy Influence Intervals Law Method Model Options Plan PlanRequest Predictions Progress \
                     Reliability ReliabilityCoefficient ReliabilityRequest Result Results Simulation Source Study StudyRequest \
                     Table Test Theory Topic Variance Watch compare fit gauge study";

@@ -112,12 +112,8 @@ fn ask_model(model: &Model, question: &str, request: &str, table: &Table) -> Res
     let numbers = |numbers| Reply { texts: Vec::new(), numbers };
     Ok(match question {
         "effects" => {
-            let effects = model.effects()?;
-            let (estimates, std_devs) = effects.iter().map(|effect| (effect.estimate, effect.std_dev)).unzip();
-            Reply {
-                texts: effects.into_iter().map(|effect| effect.level).collect(),
-                numbers: vec![estimates, std_devs],
-            }
+            let (labels, numbers): (Vec<_>, Vec<_>) = model.effects_with_covariances()?.into_iter().unzip();
+            Reply { texts: labels.concat(), numbers: numbers.into_iter().flatten().collect() }
         }
         "predict" => model.predict_with(table, &from_json(request)?).map(|p| Reply {
             texts: vec![json(&p.diagnostics)],

@@ -154,6 +154,14 @@ pub(super) fn multiply(target: MatMut<f64>, scale: f64, left: MatRef<f64>, right
     });
 }
 
+/// `target += scale · left · right`, by tiles of rows.
+pub(super) fn add_product(target: MatMut<f64>, scale: f64, left: MatRef<f64>, right: MatRef<f64>) {
+    row_tiles(target).into_par_iter().for_each(|(first, tile)| {
+        let own = left.subrows(first, tile.nrows());
+        matmul(tile, Accum::Add, own, right, scale, Par::Seq);
+    });
+}
+
 pub(super) fn forward(factor: MatRef<f64>, right: MatMut<f64>) {
     solve_lower_triangular_in_place(factor, right, Par::Seq);
 }

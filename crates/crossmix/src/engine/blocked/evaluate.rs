@@ -1,110 +1,225 @@
 //! The criterion and its derivatives, from one factorisation.
 
-use super::start;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
+
 use super::structure::Structure;
 use super::system::System;
+use super::{curvature, start};
 use crate::components::{Components, Owner, Variances};
+use crate::engine::information::complete_residual;
 use crate::engine::interface::Engine;
 use crate::engine::point::{Criterion, Point};
-use crate::engine::scores::{LevelScores, Products};
-use crate::numeric::{Matrix, dot, log_product};
-use crate::problem::Problem;
+use crate::engine::scores::{Diagonals, LevelScores, Products};
+use crate::numeric::{Matrix, dot};
+use crate::problem::{Problem, UnitValues};
 use crate::{Result, Watch};
 
 /// The error of an evaluation, in machine precisions for each unit of the ratio in [`Blocked::rounding`], as measured.
 const ROUNDING_RATE: f64 = 0.2;
-/// Nanoseconds for each cell and column: for the sweeps, and for each further column of the cross-products.
+/// Nanoseconds for each unit and column: for the sweeps, and for each further column of the cross-products.
 const SWEEP_TIME: f64 = 10.0;
 const PRODUCT_TIME: f64 = 0.1;
+/// Differences would take an evaluation for each parameter, once. The closed form is taken at each of about five
+/// steps, and so is worth this share of an evaluation for each parameter; or any effort up to so many nanoseconds.
+const WORTH_FOR_EACH_PARAMETER: f64 = 0.2;
+const TRIFLING: f64 = 3e5;
+/// The residual's information is what the terms' leaves, which has no digits if the residual has less than this share
+/// of the degrees of freedom.
+const LEAST_RESIDUAL_SHARE: f64 = 1e-3;
+/// Units in one task: their variates stay in the cache while each column is filled.
+const SHARE: usize = 512;
 
 pub(crate) struct Blocked<'p> {
     problem: &'p Problem,
     structure: Structure,
+    /// The terms' working columns.
+    columns: UnitValues,
     levels: Components<f64>,
-    log_counts: f64,
+    pooled_df: Vec<f64>,
+    /// Whether each evaluation gives the expected information.
+    gives_information: bool,
+    evaluations: AtomicUsize,
     watch: &'p Watch,
 }
 
 impl<'p> Blocked<'p> {
     pub fn new(problem: &'p Problem, watch: &'p Watch) -> Result<Self> {
-        let log_counts = log_product(&problem.groups.counts);
-        Ok(Self {
+        let groups = &*problem.groups;
+        let mut engine = Self {
             problem,
-            structure: Structure::new(&problem.groups)?,
-            levels: problem.groups.variance_levels(),
-            log_counts,
+            structure: Structure::new(groups)?,
+            columns: groups.units.working_columns(),
+            levels: groups.variance_levels(),
+            pooled_df: groups.pooled_df(),
+            gives_information: false,
+            evaluations: AtomicUsize::new(0),
             watch,
+        };
+        let effort = curvature::effort(&engine.structure, groups).filter(|_| groups.units.has_slopes());
+        let worth = WORTH_FOR_EACH_PARAMETER * engine.levels.len() as f64 * engine.effort();
+        engine.gives_information = effort.is_some_and(|effort| effort < worth.max(TRIFLING));
+        Ok(engine)
+    }
+
+    /// `T'V⁻¹V_kV⁻¹T` for each parameter.
+    fn grams(&self, products: &Products, variances: &Variances) -> Components<Matrix> {
+        let (groups, width) = (&*self.problem.groups, products.units.columns());
+        let weights = groups.weights();
+        let mut of_units = vec![Matrix::zeros(0, width); variances.residuals().len()];
+        for unit in (0..weights.len()).filter(|_| groups.residual_by.is_some()) {
+            let scale = 1.0 / weights[unit].sqrt();
+            of_units[groups.residual_group(unit)].push_row(products.units.row(unit).iter().map(|value| scale * value));
+        }
+        Components::from_fn(&variances.pattern, |k, owner| match owner {
+            Owner::Term(term, _) if groups.pattern.width(term) == 1 => products.of(term).weighted_gram(|_| 1.0),
+            Owner::Term(term, [a, b]) => {
+                let [left, right] =
+                    [a, b].map(|column| products.of(term).every_nth_row(groups.pattern.width(term), column));
+                let cross = Matrix::product(left.transpose(), right);
+                Matrix::from_fn(width, width, |i, j| if a == b { 0.5 } else { 1.0 } * (cross[(i, j)] + cross[(j, i)]))
+            }
+            Owner::Residual(group) => {
+                let mut gram = match groups.residual_by {
+                    Some(_) => of_units[group].weighted_gram(|_| 1.0),
+                    None => products.units.weighted_gram(|unit| 1.0 / weights[unit]),
+                };
+                gram.add_scaled(variances[k].powi(-2), &self.problem.pools[group]);
+                gram
+            }
         })
     }
 
-    /// `T'V⁻¹V_kV⁻¹T` for each variance.
-    fn grams(&self, products: &Products, residual_variance: f64) -> Components<Matrix> {
+    /// `tr(V⁻¹V_k)` for each parameter.
+    fn traces(&self, diagonals: &Diagonals, variances: &Variances) -> Vec<f64> {
         let groups = &*self.problem.groups;
-        let mut residual = products.cells.weighted_gram(|cell| 1.0 / groups.counts[cell]);
-        residual.add_scaled(residual_variance.powi(-2), &self.problem.within);
-        Components::new((0..groups.terms.len()).map(|k| products.of(k).weighted_gram(|_| 1.0)), residual)
+        let shares = diagonals.units.iter().zip(groups.weights()).map(|(diagonal, weight)| diagonal / weight);
+        let mut of_units = vec![0.0; self.pooled_df.len()];
+        match groups.residual_by {
+            Some(_) => shares.enumerate().for_each(|(unit, share)| of_units[groups.residual_group(unit)] += share),
+            None => of_units[0] = shares.sum(),
+        }
+        let trace = |(k, owner): (usize, &Owner)| match *owner {
+            Owner::Term(term, [a, b]) => {
+                let size = groups.pattern.width(term);
+                diagonals.of(term).iter().skip(a * size + b).step_by(size * size).sum::<f64>()
+                    * if a == b { 1.0 } else { 2.0 }
+            }
+            Owner::Residual(group) => of_units[group] + self.pooled_df[group] / variances[k],
+        };
+        groups.pattern.owners.iter().enumerate().map(trace).collect()
     }
 
     /// Elimination loses the digits by which a level's effect outweighs the noise in its mean.
     fn rounding(&self, variances: &Variances) -> f64 {
         let groups = &*self.problem.groups;
         let scaled = |k: usize| variances[k] * groups.observations / self.levels[k];
-        let is_noise = |k: &usize| self.levels[*k] >= groups.cells.len() as f64;
-        let noise: f64 = (0..variances.len()).filter(is_noise).map(scaled).sum();
-        ROUNDING_RATE * f64::EPSILON * (0..variances.len()).map(scaled).sum::<f64>() / noise
+        let least_residual = variances.residuals().iter().copied().fold(f64::INFINITY, f64::min);
+        let noise = least_residual + groups.cell_term().map_or(0.0, |term| scaled(groups.pattern.columns(term).start));
+        let signal: f64 = (0..variances.terms().len()).map(scaled).sum();
+        ROUNDING_RATE * f64::EPSILON * (signal + least_residual) / noise
     }
 
-    /// `w_j'V⁻¹w_k`, where `w_k = V_kPy`.
-    fn working_products(&self, system: &System, products: &Products, point: &Point) -> Matrix {
-        let groups = &*self.problem.groups;
-        let (residual, cell_term) = (point.variances.index_of(Owner::Residual), groups.cell_term());
-        let scores: Vec<Option<Vec<f64>>> = (0..groups.terms.len())
-            .map(|k| (Some(k) != cell_term).then(|| products.of(k).apply(&point.residual)))
+    /// Each unit's value of `w_k = V_kPy` for the terms' parameters, and then for its own residual group if `with_own`.
+    fn working_variates(&self, products: &Products, point: &Point, with_own: bool) -> Matrix {
+        let (groups, pattern) = (&*self.problem.groups, &*self.problem.groups.pattern);
+        let (cell_term, weights) = (groups.cell_term(), groups.weights());
+        let scores: Vec<Vec<f64>> = (0..groups.terms.len())
+            .map(|k| if Some(k) == cell_term { Vec::new() } else { products.of(k).apply(&point.residual) })
             .collect();
-        let working = Matrix::from_row_fn(groups.cells.len(), point.variances.len(), |cell, row| {
-            let own = dot(products.cells.row(cell), &point.residual);
-            for ((value, scores), term) in row.iter_mut().zip(&scores).zip(&groups.terms) {
-                *value = scores.as_ref().map_or(own, |scores| scores[term.level_of[cell] as usize]);
+        let width = pattern.len() - pattern.residuals.len() + usize::from(with_own);
+        let mut working = Matrix::zeros(weights.len(), width);
+        let own = products.units.apply(&point.residual);
+        working.values_mut().par_chunks_mut(SHARE * width).enumerate().for_each(|(task, rows)| {
+            let units = task * SHARE..task * SHARE + rows.len() / width;
+            let others = pattern
+                .owners
+                .iter()
+                .filter_map(|owner| if let Owner::Term(k, columns) = *owner { Some((k, columns)) } else { None });
+            for (j, (k, [a, b])) in others.enumerate() {
+                let (first, size, level_of) = (pattern.columns(k).start, pattern.width(k), &groups.terms[k].level_of);
+                for (unit, row) in units.clone().zip(rows.chunks_exact_mut(width)) {
+                    let columns = self.columns.part(unit, first, size);
+                    let scores = if Some(k) == cell_term {
+                        &own[unit..]
+                    } else {
+                        &scores[k][level_of[groups.cell_of(unit)] as usize * size..]
+                    };
+                    row[j] =
+                        if a == b { columns[a] * scores[a] } else { columns[a] * scores[b] + columns[b] * scores[a] };
+                }
             }
-            row[residual] = own / groups.counts[cell];
+            for (unit, row) in units.zip(rows.chunks_exact_mut(width)).filter(|_| with_own) {
+                row[width - 1] = own[unit] / weights[unit];
+            }
         });
-        let mut products = system.quadratic(&working);
-        products[(residual, residual)] +=
-            self.problem.within.quadratic(&point.residual) / point.variances.residual().powi(3);
-        products
+        working
+    }
+
+    /// `w_j'V⁻¹w_k`. A residual group's variate is zero on the other groups' units, and those zeros are never stored.
+    fn working_products(&self, system: &System, products: &Products, point: &Point) -> Matrix {
+        let (groups, pattern) = (&*self.problem.groups, &*self.problem.groups.pattern);
+        let working = self.working_variates(products, point, groups.residual_by.is_none());
+        let (mut whole, mut sums) = (working.weighted_gram(|unit| system.weights[unit]), system.sums(&working));
+        let first_residual = pattern.len() - pattern.residuals.len();
+        if groups.residual_by.is_some() {
+            let own = |unit: usize| dot(products.units.row(unit), &point.residual) / groups.weights()[unit];
+            sums = sums.beside(
+                system.sums_of_single(pattern.residuals.len(), |unit| (groups.residual_group(unit), own(unit))),
+            );
+            whole = Matrix::along_diagonal(&[whole, Matrix::zeros(pattern.residuals.len(), pattern.residuals.len())]);
+            for (unit, weight) in system.weights.iter().enumerate() {
+                let (k, own) = (first_residual + groups.residual_group(unit), own(unit));
+                crate::numeric::add_scaled(whole.row_mut(k), weight * own, working.row(unit));
+                whole[(k, k)] += weight * own * own;
+            }
+            whole = Matrix::from_fn(pattern.len(), pattern.len(), |j, k| whole[(j.max(k), j.min(k))]);
+        }
+        whole.add_scaled(-1.0, &system.explained(sums));
+        for (k, (pool, variance)) in (first_residual..).zip(self.problem.pools.iter().zip(point.variances.residuals()))
+        {
+            whole[(k, k)] += pool.quadratic(&point.residual) / variance.powi(3);
+        }
+        let variances = pattern.residuals.start;
+        whole.select(
+            &(0..variances).chain(first_residual..pattern.len()).chain(variances..first_residual).collect::<Vec<_>>(),
+        )
     }
 }
 
 impl Engine for Blocked<'_> {
     fn evaluate(&self, variances: &Variances, criterion: &Criterion) -> Result<Option<Point>> {
         self.watch.check()?;
-        let groups = &*self.problem.groups;
-        let (n, residual_variance) = (groups.observations, *variances.residual());
-        let within_df = n - groups.cells.len() as f64;
-        let Some(system) = System::new(&self.structure, &groups.counts, variances, self.watch)? else {
-            return Ok(None);
-        };
-        let log_determinant = system.log_determinant + self.log_counts + within_df * residual_variance.ln();
-        let products = system.solve(&self.problem.means);
-        let Some(mut point) =
-            Point::new(variances, criterion, n, log_determinant, self.grams(&products, residual_variance))
+        self.evaluations.fetch_add(1, Ordering::Relaxed);
+        let (groups, n) = (&*self.problem.groups, self.problem.groups.observations);
+        let Some(system) = System::new(&self.structure, groups, variances, self.watch)? else { return Ok(None) };
+        let of_pools: f64 =
+            self.pooled_df.iter().zip(variances.residuals()).map(|(df, variance)| df * variance.ln()).sum();
+        let log_determinant = system.log_determinant + self.problem.log_weights + of_pools;
+        let products = system.solve(&self.problem.means, groups.cells.len());
+        let Some(mut point) = Point::new(variances, criterion, n, log_determinant, self.grams(&products, variances))
         else {
             return Ok(None);
         };
-        point.set_average(&self.working_products(&system, &products, &point));
+        if !criterion.traces_only {
+            point.set_average(&self.working_products(&system, &products, &point));
+        }
 
-        let diagonals = system.invert(self.watch)?.diagonals();
-        let shares: Vec<f64> = groups.counts.iter().map(|count| 1.0 / count).collect();
-        let residual_trace = dot(&diagonals.cells, &shares) + within_df / residual_variance;
-        point.set_traces(
-            Components::new((0..groups.terms.len()).map(|k| diagonals.of(k).iter().sum()), residual_trace).to_vec(),
-        );
-        (point.scores, point.rounding) = (Some(LevelScores { products, diagonals }), self.rounding(variances));
+        let inverted = system.invert(self.watch)?;
+        let scores = LevelScores { products, diagonals: inverted.diagonals(groups.cells.len()) };
+        point.set_traces(self.traces(&scores.diagonals, variances));
+        let residual_df = variances.residual() * point.reml_traces[variances.residual_place()];
+        if self.gives_information && !criterion.traces_only && residual_df > LEAST_RESIDUAL_SHARE * n {
+            point.expected =
+                inverted.information(&point, &scores).map(|of_terms| complete_residual(of_terms, &point, true));
+        }
+        (point.scores, point.rounding) = (Some(scores), self.rounding(variances));
         Ok(Some(point))
     }
 
     fn start(&self) -> Variances {
-        start::start(self.problem)
+        start::start(self.problem, &self.columns)
     }
 
     fn levels(&self) -> &Components<f64> {
@@ -112,8 +227,12 @@ impl Engine for Blocked<'_> {
     }
 
     fn effort(&self) -> f64 {
-        let width = (self.problem.means.columns() + self.problem.groups.terms.len()) as f64;
+        let width = (self.problem.means.columns() + self.levels.len() - self.pooled_df.len()) as f64;
         self.structure.effort + self.problem.means.rows() as f64 * width * (SWEEP_TIME + PRODUCT_TIME * width)
+    }
+
+    fn evaluations(&self) -> usize {
+        self.evaluations.load(Ordering::Relaxed)
     }
 
     fn watch(&self) -> &Watch {

@@ -1,13 +1,17 @@
-//! Any set of random intercepts on any pattern of cells, by block elimination.
+//! Any set of random terms on any pattern of cells, by block elimination.
 //!
-//! The rows split into deviations within cells, which carry only the residual variance, and cell means. The means'
-//! covariance is factored in [`System`].
+//! The rows split into units, and deviations that carry only a residual variance. The units' covariance is factored in
+//! [`System`]. A random intercept is the block of size 1.
 
 mod arrow;
+mod curvature;
 mod dense;
 mod evaluate;
+mod inverted;
+mod links;
 mod ordering;
 mod posterior;
+mod small;
 mod solve;
 mod start;
 mod structure;

@@ -6,15 +6,28 @@ use crate::problem::Partition;
 use crate::{Result, fail, limits};
 
 /// Below this many levels one dense matrix is quickest whatever the design.
-const SMALL: usize = 48;
+pub(super) const SMALL: usize = 48;
 /// Measured against one large matrix: small blocks take longer for each operation, and each has a cost of starting.
 const BLOCK_SLOWDOWN: f64 = 1.3;
 const BLOCK_OVERHEAD: f64 = 2e4;
 
 pub(super) struct Ordering {
     pub shape: Shape,
-    /// The position of each level of each term.
+    /// The position of each level of each term. Those of the level's later columns follow it.
     pub positions: Vec<Vec<u32>>,
+}
+
+/// A term that is left, with its number of columns.
+#[derive(Clone, Copy)]
+pub(super) struct Remaining<'g> {
+    pub partition: &'g Partition,
+    pub width: usize,
+}
+
+impl Remaining<'_> {
+    fn size(&self) -> usize {
+        self.partition.levels() * self.width
+    }
 }
 
 /// The first `bordered` terms go to the border, and the levels of the rest fall into blocks.
@@ -26,8 +39,9 @@ struct Candidate {
 }
 
 impl Candidate {
-    fn new(terms: &[&Partition], bordered: usize, outer_of: &[u32], outer_levels: usize) -> Self {
-        let local: usize = terms[bordered..].iter().map(|term| term.levels()).sum();
+    fn new(terms: &[Remaining], bordered: usize, outer_of: &[u32], outer_levels: usize) -> Self {
+        let widths = terms[bordered..].iter().flat_map(|term| std::iter::repeat_n(term.width, term.partition.levels()));
+        let local = widths.clone().count();
         let mut parent: Vec<usize> = (0..local).collect();
         let root = |parent: &mut [usize], mut level: usize| {
             while parent[level] != level {
@@ -38,7 +52,7 @@ impl Candidate {
         };
         // Eliminating a level joins all the levels that share a cell with it.
         let (mut joined_to, mut first) = (vec![None; outer_levels], 0);
-        for term in &terms[bordered..] {
+        for Remaining { partition: term, .. } in &terms[bordered..] {
             for (&level, &outer) in term.level_of.iter().zip(outer_of) {
                 let own = root(&mut parent, first + level as usize);
                 let other = root(&mut parent, *joined_to[outer as usize].get_or_insert(own));
@@ -47,15 +61,15 @@ impl Candidate {
             first += term.levels();
         }
         let (mut block_of, mut sizes) = (Vec::with_capacity(local), Vec::new());
-        for level in 0..local {
+        for (level, width) in widths.enumerate() {
             let root = root(&mut parent, level);
             if root == level {
                 sizes.push(0);
             }
             block_of.push(if root == level { sizes.len() - 1 } else { block_of[root] });
-            sizes[block_of[level]] += 1;
+            sizes[block_of[level]] += width;
         }
-        Self { bordered, border: terms[..bordered].iter().map(|term| term.levels()).sum(), block_of, sizes }
+        Self { bordered, border: terms[..bordered].iter().map(Remaining::size).sum(), block_of, sizes }
     }
 
     fn operations(&self) -> f64 {
@@ -75,9 +89,9 @@ impl Candidate {
 }
 
 impl Ordering {
-    /// `terms` come with the fewest levels first. Also gives the operations in one factorisation and inverse.
-    pub fn new(terms: &[&Partition], outer_of: &[u32], outer_levels: usize) -> Result<(Self, f64)> {
-        let total: usize = terms.iter().map(|term| term.levels()).sum();
+    /// `terms` come with the smallest first. Also gives the operations in one factorisation and inverse.
+    pub fn new(terms: &[Remaining], outer_of: &[u32], outer_levels: usize) -> Result<(Self, f64)> {
+        let total: usize = terms.iter().map(Remaining::size).sum();
         let candidate = |bordered| Candidate::new(terms, bordered, outer_of, outer_levels);
         let mut best = candidate(terms.len());
         for other in (0..if total > SMALL { terms.len() } else { 0 }).map(candidate) {
@@ -90,7 +104,7 @@ impl Ordering {
                 Limit,
                 "after elimination {} leave a dense block of {} levels, which needs {:.1} GB; the limit is {} levels. \
                  Fit fewer levels, or leave out one of the large crossed terms",
-                quoted_list(terms.iter().map(|term| &term.name)),
+                quoted_list(terms.iter().map(|term| &term.partition.name)),
                 best.border + best.sizes.iter().max().unwrap_or(&0),
                 best.numbers() * 8e-9,
                 limits::DENSE_LEVELS
@@ -108,11 +122,14 @@ impl Ordering {
         let mut blocks = best.block_of.iter().copied();
         let mut place = |term: usize| {
             let block = if term < best.bordered { None } else { blocks.next() }.unwrap_or(best.sizes.len());
-            next[block] += 1;
-            next[block] as u32 - 1
+            next[block] += terms[term].width;
+            (next[block] - terms[term].width) as u32
         };
-        let positions =
-            terms.iter().enumerate().map(|(t, term)| (0..term.levels()).map(|_| place(t)).collect()).collect();
+        let positions = terms
+            .iter()
+            .enumerate()
+            .map(|(t, term)| (0..term.partition.levels()).map(|_| place(t)).collect())
+            .collect();
         Ok((Self { shape, positions }, best.operations()))
     }
 }

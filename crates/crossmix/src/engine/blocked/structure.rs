@@ -2,49 +2,86 @@
 
 use std::ops::Range;
 
-use super::ordering::Ordering;
+use super::ordering::{Ordering, Remaining, SMALL};
 use crate::Result;
-use crate::components::Variances;
-use crate::problem::{Groups, Partition};
+use crate::problem::Groups;
 
 /// The measured times of an operation in a dense product and in a factorisation, against one scattered update.
-const PRODUCT_OPERATION: f64 = 0.08;
+pub(super) const PRODUCT_OPERATION: f64 = 0.08;
 const FACTOR_OPERATION: f64 = 0.03;
 
 /// The part that a random term plays.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Role {
-    /// Its levels are the cells, so it folds into their weights.
+    /// An intercept whose levels are the cells, so it folds into the weights of their means.
     Cell,
-    /// The largest other term. Its block is diagonal, and is eliminated. Random slopes would make it block diagonal.
+    /// The largest other term. Its part of the matrix has one small block for each level, and is eliminated.
     Outer,
     /// One of the rest, by its place among them.
     Dense(usize),
 }
 
-/// A link joins a level of the outer term to a dense position that shares a cell with it.
+/// Each column of each level of a dense term has a position. A unit has a slot for each dense column, and a link joins
+/// a level of the outer term to a position that shares a unit with it.
 pub(crate) struct Structure {
     pub(super) roles: Vec<Role>,
     pub(super) ordering: Ordering,
-    /// The number of dense terms.
-    pub(super) depth: usize,
-    /// Each cell's level of the outer term; all zero if there is none.
+    /// The columns of the outer term, and each unit's level of it. If there is none, one level with no variance.
+    pub(super) outer_width: usize,
     pub(super) outer_of: Vec<u32>,
-    /// Each cell's position and link for each dense term.
-    pub(super) cell_positions: Vec<u32>,
-    pub(super) cell_links: Vec<u32>,
-    /// Each link's position. Links are sorted by outer level, then by position.
-    pub(super) link_positions: Vec<u32>,
+    /// The dense terms, in the order of their slots.
+    pub(super) dense: Vec<usize>,
+    /// For each slot, the slots of its term.
+    pub(super) siblings: Vec<Range<usize>>,
+    /// The position in each slot of each unit.
+    positions: Vec<u32>,
     link_starts: Vec<usize>,
-    /// Where each outer level's links to the border begin.
-    pub(super) border_starts: Vec<usize>,
-    /// The links again, sorted by position, each with its outer level.
-    pub(super) by_position: Vec<(u32, u32)>,
-    position_starts: Vec<usize>,
-    /// Whether the grid is so well filled that matrix products beat the scatter.
-    pub(super) well_filled: bool,
+    /// `None` where the grid is so well filled that matrix products beat the scatter. Every level is then linked to
+    /// every position.
+    pub(super) sparse: Option<SparseLinks>,
     /// A rough count of the nanoseconds in one evaluation, apart from the columns.
     pub(super) effort: f64,
+}
+
+/// The sizes that the loops over a unit run to.
+#[derive(Clone, Copy)]
+pub(super) struct Sizes {
+    pub outer: usize,
+    pub depth: usize,
+    /// Whether all the slots are one term's.
+    pub is_one_term: bool,
+}
+
+/// Evaluates `body` with the sizes as constants, for two crossed intercepts and for two with a slope each.
+macro_rules! with_sizes {
+    ($structure:expr, |$sizes:ident| $body:expr) => {
+        match $crate::engine::blocked::structure::Structure::sizes($structure) {
+            Sizes { outer: 1, depth: 1, .. } => {
+                let $sizes = Sizes { outer: 1, depth: 1, is_one_term: true };
+                $body
+            }
+            Sizes { outer: 2, depth: 2, is_one_term: true } => {
+                let $sizes = Sizes { outer: 2, depth: 2, is_one_term: true };
+                $body
+            }
+            $sizes => $body,
+        }
+    };
+}
+pub(super) use with_sizes;
+
+/// A link is counted among those of its outer level, which are sorted by position.
+#[derive(Default)]
+pub(super) struct SparseLinks {
+    /// The link in each slot of each unit.
+    of_slots: Vec<u32>,
+    /// Each link's position, level after level.
+    positions: Vec<u32>,
+    /// Each outer level's first link to the border.
+    pub border_starts: Vec<usize>,
+    /// The links again, sorted by position, each with its outer level.
+    pub by_position: Vec<(u32, u32)>,
+    position_starts: Vec<usize>,
 }
 
 fn starts(buckets: usize, items: impl Iterator<Item = u32>) -> Vec<usize> {
@@ -54,110 +91,166 @@ fn starts(buckets: usize, items: impl Iterator<Item = u32>) -> Vec<usize> {
     starts
 }
 
+impl SparseLinks {
+    /// The links to one position, each with its outer level.
+    pub fn at(&self, position: usize) -> &[(u32, u32)] {
+        &self.by_position[self.position_starts[position]..self.position_starts[position + 1]]
+    }
+}
+
 impl Structure {
     pub fn new(groups: &Groups) -> Result<Self> {
-        let (cells, cell_term) = (groups.cells.len(), groups.cell_term());
+        let (units, cell_term, width) = (groups.weights().len(), groups.cell_term(), |k| groups.pattern.width(k));
         let mut dense: Vec<usize> = (0..groups.terms.len()).filter(|&k| Some(k) != cell_term).collect();
-        dense.sort_by_key(|&k| groups.terms[k].levels());
+        dense.sort_by_key(|&k| groups.terms[k].levels() * width(k));
         let outer = dense.pop();
-        let role = |k: usize| {
-            dense
-                .iter()
-                .position(|&d| d == k)
-                .map_or(if Some(k) == outer { Role::Outer } else { Role::Cell }, Role::Dense)
+        let role = |k: usize| match dense.iter().position(|&d| d == k) {
+            Some(place) => Role::Dense(place),
+            None if Some(k) == outer => Role::Outer,
+            None => Role::Cell,
         };
-        let (outer_of, outer_levels) =
-            outer.map_or((vec![0; cells], 1), |k| (groups.terms[k].level_of.clone(), groups.terms[k].levels()));
-        let terms: Vec<&Partition> = dense.iter().map(|&k| &groups.terms[k]).collect();
+        let (outer_of, outer_levels) = match outer.map(|k| &groups.terms[k]) {
+            Some(term) => (groups.unit_levels(term).into_owned(), term.levels()),
+            None => (vec![0; units], 1),
+        };
+        let terms: Vec<Remaining> =
+            dense.iter().map(|&k| Remaining { partition: &groups.terms[k], width: width(k) }).collect();
         let (ordering, operations) = Ordering::new(&terms, &outer_of, outer_levels)?;
 
-        let (depth, size) = (terms.len(), ordering.shape.size());
-        let mut cell_positions = Vec::with_capacity(cells * depth);
-        for cell in 0..cells {
-            cell_positions
-                .extend(terms.iter().zip(&ordering.positions).map(|(term, at)| at[term.level_of[cell] as usize]));
+        let (depth, size) = (terms.iter().map(|term| term.width).sum::<usize>(), ordering.shape.size());
+        let (mut positions, mut siblings) = (vec![0; units * depth], Vec::new());
+        for (term, at) in terms.iter().zip(&ordering.positions) {
+            let slots = siblings.len()..siblings.len() + term.width;
+            for (own, &level) in positions.chunks_exact_mut(depth).zip(groups.unit_levels(term.partition).iter()) {
+                own[slots.clone()].iter_mut().zip(at[level as usize]..).for_each(|(slot, position)| *slot = position);
+            }
+            siblings.resize(slots.end, slots);
         }
         let mut structure = Self {
             roles: (0..groups.terms.len()).map(role).collect(),
             ordering,
-            depth,
+            outer_width: outer.map_or(1, width),
             outer_of,
-            cell_links: vec![0; cells * depth],
-            cell_positions,
-            link_positions: Vec::new(),
-            link_starts: Vec::new(),
-            border_starts: Vec::new(),
-            by_position: Vec::new(),
-            position_starts: Vec::new(),
-            well_filled: false,
+            dense,
+            siblings,
+            positions,
+            link_starts: (0..=outer_levels).map(|level| level * size).collect(),
+            sparse: None,
             effort: 0.0,
         };
-        structure.link(outer_levels);
-        let scatter: f64 = (0..outer_levels).map(|level| (structure.links(level).len() as f64).powi(2)).sum();
-        let product = PRODUCT_OPERATION * (size as f64).powi(2) * outer_levels as f64;
-        structure.well_filled = structure.ordering.shape.local == 0 && scatter > product;
-        structure.effort = FACTOR_OPERATION * operations + if structure.well_filled { product } else { scatter };
+        let cells = starts(outer_levels, structure.outer_of[..groups.cells.len()].iter().copied());
+        let most_links =
+            |pair: &[usize]| terms.iter().map(|t| t.width * t.partition.levels().min(pair[1] - pair[0])).sum::<usize>();
+        let squares = |counts: &mut dyn Iterator<Item = usize>| counts.map(|count| (count as f64).powi(2)).sum::<f64>();
+        let mut effort = PRODUCT_OPERATION * (size as f64).powi(2) * outer_levels as f64;
+        // With slopes, a small problem takes the products for the sake of the exact information that they give.
+        let is_small = groups.units.has_slopes() && size <= SMALL && outer_levels <= SMALL * SMALL;
+        if structure.ordering.shape.local > 0 || !(is_small || squares(&mut cells.windows(2).map(most_links)) > effort)
+        {
+            structure.link();
+            effort = squares(&mut (0..outer_levels).map(|level| structure.link_count(level)));
+        }
+        structure.effort = FACTOR_OPERATION * operations + effort * structure.outer_width as f64;
         Ok(structure)
     }
 
-    /// Two counting sorts, first by position and then by outer level.
-    fn link(&mut self, outer_levels: usize) {
-        let (size, local) = (self.ordering.shape.size(), self.ordering.shape.local);
-        let mut next = starts(size, self.cell_positions.iter().copied());
-        let mut slots = vec![(0, 0); self.cell_positions.len()];
-        for (slot, &position) in self.cell_positions.iter().enumerate() {
-            slots[next[position as usize]] = (slot as u32, self.outer_of[slot / self.depth]);
+    /// A counting sort by position, which leaves each level's links in order too.
+    fn link(&mut self) {
+        let (size, local, levels) = (self.size(), self.ordering.shape.local, self.outer_levels());
+        let mut next = starts(size, self.positions.iter().copied());
+        let mut slots = vec![(0, 0); self.positions.len()];
+        for (slot, &position) in self.positions.iter().enumerate() {
+            slots[next[position as usize]] = (slot as u32, self.outer_of[slot / self.depth()]);
             next[position as usize] += 1;
         }
-        // Until the second sort, a link holds its position and a cell holds its link's place in `by_position`.
-        let mut latest = vec![(u32::MAX, 0); outer_levels];
+        let mut links =
+            SparseLinks { of_slots: vec![0; slots.len()], position_starts: vec![0], ..SparseLinks::default() };
+        // Each level's latest position, and its links so far.
+        let mut latest = vec![(u32::MAX, 0); levels];
         for (position, range) in (0..size).map(|p| (p as u32, if p == 0 { 0 } else { next[p - 1] }..next[p])) {
-            for &(slot, outer) in &slots[range] {
-                if latest[outer as usize].0 != position {
-                    latest[outer as usize] = (position, self.by_position.len() as u32);
-                    self.by_position.push((position, outer));
+            for &(slot, level) in &slots[range] {
+                let (last, count) = &mut latest[level as usize];
+                if *last != position {
+                    links.by_position.push((*count, level));
+                    (*last, *count) = (position, *count + 1);
                 }
-                self.cell_links[slot as usize] = latest[outer as usize].1;
+                links.of_slots[slot as usize] = *count - 1;
+            }
+            links.position_starts.push(links.by_position.len());
+        }
+        (0..levels).for_each(|level| self.link_starts[level + 1] = self.link_starts[level] + latest[level].1 as usize);
+        let mut positions = vec![0; links.by_position.len()];
+        for position in 0..size {
+            for &(link, level) in links.at(position) {
+                positions[self.link_starts[level as usize] + link as usize] = position as u32;
             }
         }
-        self.position_starts = starts(size, self.by_position.iter().map(|link| link.0));
-        self.link_starts = starts(outer_levels, self.by_position.iter().map(|link| link.1));
-        self.link_positions = vec![0; self.by_position.len()];
-        let mut next = self.link_starts.clone();
-        for (link, outer) in &mut self.by_position {
-            let at = &mut next[*outer as usize];
-            self.link_positions[*at] = std::mem::replace(link, *at as u32);
-            *at += 1;
-        }
-        self.cell_links.iter_mut().for_each(|link| *link = self.by_position[*link as usize].0);
-        let in_blocks =
-            |links: Range<usize>| links.start + self.link_positions[links].partition_point(|&p| (p as usize) < local);
-        self.border_starts = (0..outer_levels).map(|level| in_blocks(self.links(level))).collect();
+        let in_blocks = |pair: &[usize]| positions[pair[0]..pair[1]].partition_point(|&p| (p as usize) < local);
+        links.border_starts = self.link_starts.windows(2).map(in_blocks).collect();
+        self.sparse = Some(SparseLinks { positions, ..links });
+    }
+
+    /// The number of dense positions.
+    pub(super) fn size(&self) -> usize {
+        self.ordering.shape.size()
+    }
+
+    /// The slots of a unit.
+    #[inline]
+    pub(super) fn depth(&self) -> usize {
+        self.siblings.len()
     }
 
     pub(super) fn outer_levels(&self) -> usize {
         self.link_starts.len() - 1
     }
 
-    /// The links of one outer level.
     #[inline]
-    pub(super) fn links(&self, level: usize) -> Range<usize> {
-        self.link_starts[level]..self.link_starts[level + 1]
+    pub(super) fn link_count(&self, level: usize) -> usize {
+        self.link_starts[level + 1] - self.link_starts[level]
     }
 
-    /// The places in `by_position` of one position's links.
-    pub(super) fn links_at(&self, position: usize) -> Range<usize> {
-        self.position_starts[position]..self.position_starts[position + 1]
-    }
-
-    /// The places in `cell_positions` and `cell_links` of one cell.
+    /// Where an outer level's values are, among those of all the links: a row for each of its columns.
     #[inline]
-    pub(super) fn slots(&self, cell: usize) -> Range<usize> {
-        cell * self.depth..(cell + 1) * self.depth
+    pub(super) fn link_values(&self, level: usize) -> Range<usize> {
+        self.link_starts[level] * self.outer_width..self.link_starts[level + 1] * self.outer_width
     }
 
-    /// The variance of the term in this role, or zero if there is none.
-    pub(super) fn variance(&self, role: Role, variances: &Variances) -> f64 {
-        self.roles.iter().position(|&r| r == role).map_or(0.0, |k| variances.terms()[k])
+    /// The position of each of an outer level's links.
+    #[inline]
+    pub(super) fn linked<'s>(&self, sparse: &'s SparseLinks, level: usize) -> &'s [u32] {
+        &sparse.positions[self.link_starts[level]..self.link_starts[level + 1]]
+    }
+
+    /// The first position and the number of columns of each level of each dense term.
+    pub(super) fn dense_levels(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        let mut slots = self.siblings.clone();
+        slots.dedup();
+        let terms = self.ordering.positions.iter().zip(slots);
+        terms.flat_map(|(firsts, slots)| firsts.iter().map(move |&first| (first as usize, slots.len())))
+    }
+
+    pub(super) fn sizes(&self) -> Sizes {
+        Sizes { outer: self.outer_width, depth: self.depth(), is_one_term: self.dense.len() <= 1 }
+    }
+
+    /// The slots of the term that has this slot.
+    #[inline(always)]
+    pub(super) fn siblings_of(&self, sizes: Sizes, slot: usize) -> Range<usize> {
+        if sizes.is_one_term { 0..sizes.depth } else { self.siblings[slot].clone() }
+    }
+
+    #[inline(always)]
+    pub(super) fn unit_positions(&self, depth: usize, unit: usize) -> &[u32] {
+        &self.positions[unit * depth..(unit + 1) * depth]
+    }
+
+    /// The link in each slot of each unit.
+    pub(super) fn slot_links(&self) -> &[u32] {
+        self.sparse.as_ref().map_or(&self.positions, |sparse| &sparse.of_slots)
+    }
+
+    pub(super) fn term_in(&self, role: Role) -> Option<usize> {
+        self.roles.iter().position(|&own| own == role)
     }
 }

@@ -1,134 +1,131 @@
-//! The covariance of the cell means at given variances, factored.
-
-use std::ops::Range;
-
-use faer::Mat;
-use rayon::prelude::*;
+//! The covariance of the units at given variances, factored.
 
 use super::arrow::Arrow;
-use super::dense;
-use super::structure::{Role, Structure};
+use super::links::Links;
+use super::small::{Root, inverse_root, lower_times, with_block_size};
+use super::structure::{Role, Sizes, Structure, with_sizes};
 use crate::components::Variances;
-use crate::numeric::log_product;
+use crate::numeric::{Matrix, add_scaled, log_product, pairs};
+use crate::problem::{Groups, UnitValues};
 use crate::{Result, Watch};
 
-/// Stands for a variance of zero in the dense block. Every quantity there is then computed to full relative
-/// accuracy and can be divided by the variance again, so zero needs no case of its own.
-const ALMOST_ZERO: f64 = 1e-60;
-/// Outer levels in one matrix product.
-pub(super) const SLAB: usize = 256;
-
-/// With `W` the weights, `V₁ = W⁻¹ + (outer term)`, and `Z` the dense terms scaled by their standard deviations,
-/// this is the factor of `S = I + Z'V₁⁻¹Z`.
+/// With `W` the weights and `Z` the outer and the dense terms' columns, each term's times its [`Root`], this is the
+/// Cholesky factor of `I + Z'WZ`: a small `L` for each outer level, the links `C`, and the factor of the Schur
+/// complement `S`.
 pub(crate) struct System<'s> {
     pub(super) structure: &'s Structure,
     pub(super) cell_variance: f64,
-    /// The precision of each cell's mean about the sum of its other effects.
+    /// The precision of each unit about the sum of its outer and dense effects.
     pub(super) weights: Vec<f64>,
-    /// Each outer level's total weight, and the variance of its effect given the dense ones.
+    pub(super) roots: Vec<Root>,
+    /// Each unit's row of `Z`: its outer columns, then its slots.
+    pub(super) values: UnitValues,
+    /// For each outer level, the lower triangle of its `Z'WZ`, and `L⁻¹`.
     pub(super) totals: Vec<f64>,
-    pub(super) spreads: Vec<f64>,
-    /// The share of an outer level's mean that its effect leaves unexplained.
-    pub(super) shrinkages: Vec<f64>,
-    /// The standard deviation at each dense position.
-    pub(super) scales: Vec<f64>,
-    /// Each link's total weight, times its position's scale.
-    pub(super) links: Vec<f64>,
+    pub(super) halves: Vec<f64>,
+    pub(super) links: Links<'s>,
     pub(super) matrix: Arrow<'s>,
-    /// That of the covariance of the cell means.
+    /// That of the covariance of the units.
     pub log_determinant: f64,
 }
 
+pub(super) fn root_of(variances: &Variances, term: usize) -> Root {
+    Root::new(variances.pattern.blocks.iter().filter(|b| b.term == term).map(|b| b.packing.matrix(variances)))
+}
+
 impl<'s> System<'s> {
-    pub fn new(structure: &'s Structure, counts: &[f64], variances: &Variances, watch: &Watch) -> Result<Option<Self>> {
-        let (cell_variance, outer_variance) =
-            (structure.variance(Role::Cell, variances), structure.variance(Role::Outer, variances));
-        let residual = variances.residual();
-        let weights: Vec<f64> = counts.iter().map(|count| count / (cell_variance * count + residual)).collect();
-        let mut scales = vec![0.0; structure.ordering.shape.size()];
-        for (d, positions) in structure.ordering.positions.iter().enumerate() {
-            let scale = structure.variance(Role::Dense(d), variances).max(ALMOST_ZERO).sqrt();
-            positions.iter().for_each(|&position| scales[position as usize] = scale);
-        }
-        let (mut totals, mut links) = (vec![0.0; structure.outer_levels()], vec![0.0; structure.link_positions.len()]);
-        let (mut matrix, mut diagonal) = (Arrow::zeros(&structure.ordering.shape), vec![1.0; scales.len()]);
-        for (cell, &weight) in weights.iter().enumerate() {
-            totals[structure.outer_of[cell] as usize] += weight;
-            let slots = structure.slots(cell);
-            for slot in slots.clone() {
-                let position = structure.cell_positions[slot] as usize;
-                let scaled = weight * scales[position];
-                links[structure.cell_links[slot] as usize] += scaled;
-                diagonal[position] += scaled * scales[position];
-                for &other in &structure.cell_positions[slots.start..slot] {
-                    matrix.add(position, other as usize, scaled * scales[other as usize]);
-                }
-            }
-        }
-        let shrinkages: Vec<f64> = totals.iter().map(|total| 1.0 / (1.0 + outer_variance * total)).collect();
-        let spreads = shrinkages.iter().map(|shrinkage| outer_variance * shrinkage).collect();
-        let log_determinant = -log_product(&weights) - log_product(&shrinkages);
+    pub fn new(
+        structure: &'s Structure,
+        groups: &Groups,
+        variances: &Variances,
+        watch: &Watch,
+    ) -> Result<Option<Self>> {
+        let roots: Vec<Root> = (0..groups.terms.len()).map(|k| root_of(variances, k)).collect();
+        let scaled = |k: usize| groups.units.bases[k].loadings.times(&roots[k].lambda);
+        let outer = structure.term_in(Role::Outer).map_or(Matrix::zeros(1 + groups.units.centres.len(), 1), scaled);
+        let loadings: Vec<Matrix> = [outer].into_iter().chain(structure.dense.iter().map(|&k| scaled(k))).collect();
+        let (size, weights) = (structure.outer_width, groups.precisions(variances));
         let mut system = Self {
             structure,
-            cell_variance,
+            cell_variance: structure.term_in(Role::Cell).map_or(0.0, |k| variances.of_term(k)[(0, 0)]),
+            log_determinant: -log_product(&weights),
             weights,
-            totals,
-            spreads,
-            shrinkages,
-            scales,
-            links,
-            matrix,
-            log_determinant,
+            values: groups.units.combined(&Matrix::side_by_side(&loadings)),
+            roots,
+            totals: vec![0.0; structure.outer_levels() * size * size],
+            halves: vec![0.0; structure.outer_levels() * size * size],
+            links: Links::zeros(structure),
+            matrix: Arrow::zeros(&structure.ordering.shape),
         };
-        system.eliminate(&diagonal);
+        let Self { weights, values, totals, halves, links, matrix, .. } = &mut system;
+        let mut of_outer = || {
+            with_sizes!(structure, |sizes| add_outer(structure, sizes, weights, values, totals, &mut links.values));
+            with_block_size!(size, |size| {
+                for (level, half) in halves.chunks_exact_mut(size * size).enumerate() {
+                    inverse_root(size, &totals[level * size * size..][..size * size], half);
+                    lower_times(size, half, &mut links.values[structure.link_values(level)]);
+                }
+            })
+        };
+        let mut of_dense = || with_sizes!(structure, |sizes| add_dense(structure, sizes, weights, values, matrix));
+        super::solve::both(weights.len(), &mut of_outer, &mut of_dense);
+        let pivots: Vec<f64> =
+            halves.chunks_exact(size * size).flat_map(|half| half.iter().step_by(size + 1)).copied().collect();
+        links.eliminate(matrix);
+        let log_determinant = system.log_determinant - 2.0 * log_product(&pivots);
         Ok(system.matrix.factor(watch)?.map(|dense| Self { log_determinant: log_determinant + dense, ..system }))
     }
 
-    /// The links of some outer levels as dense columns, each times `scale(level)`.
-    pub(super) fn slab(&self, levels: Range<usize>, scale: impl Fn(usize) -> f64) -> Mat<f64> {
-        let mut slab = Mat::zeros(self.scales.len(), levels.len());
-        for (j, level) in levels.enumerate() {
-            let (column, scale) = (slab.col_as_slice_mut(j), scale(level));
-            self.structure
-                .links(level)
-                .for_each(|link| column[self.structure.link_positions[link] as usize] = scale * self.links[link]);
-        }
-        slab
+    /// `L⁻¹` of one outer level.
+    #[inline(always)]
+    pub(super) fn half(&self, size: usize, level: usize) -> &[f64] {
+        &self.halves[level * size * size..][..size * size]
     }
+}
 
-    /// Adds the diagonal, and subtracts each outer level's `spread · links links'`: the Schur complement.
-    fn eliminate(&mut self, diagonal: &[f64]) {
-        let (structure, shape) = (self.structure, &self.structure.ordering.shape);
-        if structure.well_filled {
-            diagonal.iter().enumerate().for_each(|(position, value)| self.matrix.add(position, position, *value));
-            for start in (0..structure.outer_levels()).step_by(SLAB) {
-                let slab =
-                    self.slab(start..structure.outer_levels().min(start + SLAB), |level| self.spreads[level].sqrt());
-                dense::subtract_gram(self.matrix.corner_mut(), slab.as_ref());
+/// The outer term's rows of `Z'WZ`.
+#[inline(always)]
+fn add_outer(
+    structure: &Structure,
+    sizes: Sizes,
+    weights: &[f64],
+    values: &UnitValues,
+    totals: &mut [f64],
+    links: &mut [f64],
+) {
+    let (Sizes { outer: size, depth, .. }, slot_links) = (sizes, structure.slot_links());
+    for (unit, (weight, &level)) in weights.iter().zip(&structure.outer_of).enumerate() {
+        let ((outer, dense), level) = (values.part(unit, 0, size + depth).split_at(size), level as usize);
+        let (first, count) = (structure.link_values(level).start, structure.link_count(level));
+        for a in 0..size {
+            let weighted = weight * outer[a];
+            add_scaled(&mut totals[(level * size + a) * size..][..=a], weighted, outer);
+            for (&link, value) in slot_links[unit * depth..(unit + 1) * depth].iter().zip(dense) {
+                links[first + a * count + link as usize] += weighted * value;
             }
-            return;
         }
-        // A column at a time, so that the scattered writes stay in the cache and threads never share one.
-        let (links, spreads) = (&self.links, &self.spreads);
-        self.matrix.columns_mut().into_par_iter().with_min_len(32).enumerate().for_each(|(position, column)| {
-            let first_row = shape.first_row(position);
-            column[position - first_row] += diagonal[position];
-            for &(link, level) in &structure.by_position[structure.links_at(position)] {
-                let (link, level) = (link as usize, level as usize);
-                let (all, border) = (structure.links(level), structure.border_starts[level]);
-                let scale = spreads[level] * links[link];
-                let mut scatter = |range: Range<usize>| {
-                    for (&row, value) in structure.link_positions[range.clone()].iter().zip(&links[range]) {
-                        column[row as usize - first_row] -= scale * value;
-                    }
-                };
-                if position < shape.local {
-                    scatter(link..border);
-                } else {
-                    scatter(all.start..border);
-                    scatter(link..all.end);
-                }
+    }
+}
+
+/// The dense terms' part of `I + Z'WZ`. Each level's own block is summed apart, where it stays in the cache.
+#[inline(always)]
+fn add_dense(structure: &Structure, sizes: Sizes, weights: &[f64], values: &UnitValues, matrix: &mut Arrow) {
+    // For each position, its entries with the columns of its own level, as far as itself.
+    let (depth, mut own) = (sizes.depth, vec![0.0; structure.size() * sizes.depth]);
+    for (unit, weight) in weights.iter().enumerate() {
+        let (dense, positions) = (values.part(unit, sizes.outer, depth), structure.unit_positions(depth, unit));
+        for slot in 0..depth {
+            let (position, weighted, first) =
+                (positions[slot] as usize, weight * dense[slot], structure.siblings_of(sizes, slot).start);
+            add_scaled(&mut own[position * depth..][..slot + 1 - first], weighted, &dense[first..]);
+            for other in 0..first {
+                matrix.add(position, positions[other] as usize, weighted * dense[other]);
             }
-        });
+        }
+    }
+    for (first, size) in structure.dense_levels() {
+        for (b, a) in pairs(size) {
+            matrix.add(first + a, first + b, f64::from(a == b) + own[(first + a) * depth + b]);
+        }
     }
 }

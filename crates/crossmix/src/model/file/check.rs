@@ -1,9 +1,9 @@
 //! Checks that the parts of a model fit together, whichever version of the file they came from.
 
-use crate::design::{Coded, Design};
+use crate::design::{Coded, Design, RandomTerm};
 use crate::model::estimates::Estimates;
 use crate::numeric::Matrix;
-use crate::problem::{Cells, Groups, Piece};
+use crate::problem::{Cells, Groups, Piece, TermBasis, check_identified};
 use crate::{Error, ErrorKind, Result, limits};
 
 pub(super) fn damaged(what: impl std::fmt::Display) -> Error {
@@ -13,19 +13,8 @@ pub(super) fn damaged(what: impl std::fmt::Display) -> Error {
     )
 }
 
-fn require(holds: bool, what: &str) -> Result<()> {
+pub(super) fn require(holds: bool, what: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(damaged(format_args!("its {what} do not fit together"))) }
-}
-
-/// The cells as groups, if all is sound.
-pub(super) fn checked(estimates: &Estimates, cells: Cells) -> Result<Groups> {
-    check_design(&estimates.design)?;
-    check_cells(&cells, &estimates.design)?;
-    let groups = Groups::new(cells, &estimates.design);
-    groups.check_identified().map_err(damaged)?;
-    check_columns(estimates, &groups)?;
-    check_estimates(estimates, &groups)?;
-    Ok(groups)
 }
 
 fn is_sized(matrix: &Matrix, rows: usize, columns: usize) -> bool {
@@ -36,7 +25,7 @@ fn is_grouping(columns: &[usize], design: &Design) -> bool {
     !columns.is_empty() && columns.iter().all(|&column| column < design.groups.len())
 }
 
-fn check_design(design: &Design) -> Result<()> {
+pub(super) fn design(design: &Design) -> Result<()> {
     let sound = |variable: &Coded| match variable {
         Coded::Factor(factor) => {
             let levels = factor.levels.len();
@@ -48,13 +37,19 @@ fn check_design(design: &Design) -> Result<()> {
     let known = |term: &crate::design::FixedTerm| {
         !term.parts.is_empty() && term.parts.iter().all(|p| p.variable < design.variables.len())
     };
-    require(design.terms.iter().all(known), "fixed terms")?;
+    require(design.terms.iter().chain(&design.slopes).all(known), "fixed terms")?;
     design.check_width().map_err(damaged)?;
     let counted = (1..=limits::RANDOM_TERMS).contains(&design.random.len());
-    require(counted && design.random.iter().all(|columns| is_grouping(columns, design)), "random terms")
+    let is_block =
+        |block: &Vec<usize>| !block.is_empty() && block.iter().all(|&j| j <= design.width_of(&design.slopes));
+    let is_term = |term: &RandomTerm| {
+        is_grouping(&term.groups, design) && !term.blocks.is_empty() && term.blocks.iter().all(is_block)
+    };
+    require(counted && design.random.iter().all(is_term), "random terms")?;
+    require(design.residual_by.is_none_or(|column| column < design.groups.len()), "residual groups")
 }
 
-fn check_cells(cells: &Cells, design: &Design) -> Result<()> {
+pub(super) fn cells(cells: &Cells, design: &Design) -> Result<()> {
     let width = design.groups.len();
     require(cells.levels.len() == width && cells.len() > 0 && cells.keys.len() == cells.len() * width, "cells")?;
     require(
@@ -70,9 +65,31 @@ fn check_cells(cells: &Cells, design: &Design) -> Result<()> {
     Ok(())
 }
 
-fn check_columns(estimates: &Estimates, groups: &Groups) -> Result<()> {
+pub(super) fn units(groups: &Groups, design: &Design) -> Result<()> {
+    let (units, slopes) = (&groups.units, design.width_of(&design.slopes));
+    let count = groups.cells.len() + units.extra_cells.len();
+    require(
+        units.mean_weight > 0.0 && groups.weights().len() == count && groups.weights().iter().all(|&w| w > 0.0),
+        "weights",
+    )?;
+    let has_values = if slopes > 0 {
+        is_sized(&units.slopes, count, slopes) && !units.weights.is_empty()
+    } else {
+        units.extra_cells.is_empty()
+    };
+    let in_cells = units.extra_cells.iter().all(|&cell| (cell as usize) < groups.cells.len());
+    require(has_values && in_cells && [units.centres.len(), units.ranges.len()] == [slopes; 2], "slopes")?;
+    let fits = |(k, basis): (usize, &TermBasis)| {
+        let size = groups.pattern.width(k);
+        is_sized(&basis.loadings, 1 + slopes, size) && is_sized(&basis.to_users, size, size)
+    };
+    require(units.bases.len() == groups.terms.len() && units.bases.iter().enumerate().all(fits), "working columns")?;
+    check_identified(groups, design).map_err(damaged)
+}
+
+fn columns(estimates: &Estimates, groups: &Groups) -> Result<()> {
     let (design, p) = (&estimates.design, estimates.kept.len());
-    require(estimates.grand_means.len() + 1 == design.width(), "columns")?;
+    require(estimates.grand_means.len() == design.width_of(&design.terms), "columns")?;
     for column in &estimates.columns {
         let decomposed = estimates.grand_means.get(column.summarised).map(Option::is_some);
         require(decomposed == Some(!matches!(column.piece, Piece::Whole)), "columns")?;
@@ -90,27 +107,27 @@ fn check_columns(estimates: &Estimates, groups: &Groups) -> Result<()> {
     )
 }
 
-fn check_estimates(estimates: &Estimates, groups: &Groups) -> Result<()> {
-    let (p, size, sampling, squares) =
-        (estimates.kept.len(), groups.variance_levels().len(), &estimates.sampling, &estimates.mean_squares);
-    let vectors = [&estimates.variances[..], &estimates.traces, &squares.observed, &squares.expected, &squares.df];
-    let counts = [
-        sampling.gradients.len(),
-        estimates.results.random.len(),
-        estimates.effects.len() + 1,
-        squares.heaviness.len(),
-    ];
-    require(vectors.iter().all(|vector| vector.len() == size) && counts == [size; 4], "variances")?;
-    let non_negative =
-        [&estimates.variances[..], &squares.observed, &squares.df].iter().all(|v| v.iter().all(|&x| x >= 0.0));
-    require(non_negative && *estimates.variances.residual() > 0.0, "variances")?;
+pub(super) fn estimates(estimates: &Estimates, groups: &Groups) -> Result<()> {
+    columns(estimates, groups)?;
+    let (pattern, sampling, squares) = (&groups.pattern, &estimates.sampling, &estimates.mean_squares);
+    let (p, size, strata) =
+        (estimates.kept.len(), pattern.len(), if groups.units.has_slopes() { 0 } else { pattern.len() });
+    let listed = estimates.results.random.len() + estimates.results.correlations.len();
+    require([estimates.traces.len(), sampling.gradients.len(), listed] == [size; 3], "variances")?;
     require(
-        [&sampling.variance_covariance, &squares.weights, &estimates.information]
-            .iter()
-            .all(|m| is_sized(m, size, size)),
-        "matrices",
+        [squares.observed.len(), squares.expected.len(), squares.df.len(), squares.heaviness.len()] == [strata; 4],
+        "variances",
     )?;
+    let non_negative =
+        [estimates.variances.terms(), &squares.observed, &squares.df].iter().all(|v| v.iter().all(|&x| x >= 0.0));
+    require(non_negative && estimates.variances.residuals().iter().all(|&variance| variance > 0.0), "variances")?;
+    let are_square = [&sampling.variance_covariance, &estimates.information].iter().all(|m| is_sized(m, size, size));
+    require(are_square && is_sized(&squares.weights, strata, strata), "matrices")?;
     require(sampling.gradients.iter().chain([&sampling.covariance]).all(|m| is_sized(m, p, p)), "matrices")?;
-    require(estimates.effects.iter().zip(&groups.terms).all(|(m, term)| is_sized(m, term.levels(), p + 1)), "effects")?;
+    let fits = |(k, effects): (usize, &Matrix)| is_sized(effects, groups.terms[k].levels() * pattern.width(k), p + 1);
+    require(
+        estimates.effects.len() == groups.terms.len() && estimates.effects.iter().enumerate().all(fits),
+        "effects",
+    )?;
     crate::options::check_level(estimates.results.level).map_err(damaged)
 }

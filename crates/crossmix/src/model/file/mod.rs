@@ -7,7 +7,7 @@ mod write;
 
 use std::sync::Arc;
 
-use check::{checked, damaged};
+use check::damaged;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
@@ -50,7 +50,7 @@ fn depth(json: &[u8]) -> usize {
 impl Model {
     /// The model file's text.
     pub fn to_json(&self) -> String {
-        let (model, cells) = (write::model(&self.estimates), write::cells(&self.groups.cells));
+        let (model, cells) = (write::model(&self.estimates), write::cells(&self.groups));
         let file = stored::File { format: FORMAT.to_owned(), version: VERSION, model, cells };
         serde_json::to_string(&file).expect("a model has only string keys")
     }
@@ -61,7 +61,7 @@ impl Model {
         if depth(json) > DEEPEST {
             return Err(damaged("it is nested too deep"));
         }
-        let (estimates, cells) = match parse(json)? {
+        let (estimates, groups) = match parse(json)? {
             Heading { format, .. } if format != FORMAT => return Err(damaged("it has another format's name")),
             Heading { version: 1..=VERSION, .. } => read::file(parse(json)?)?,
             Heading { version, .. } => fail!(
@@ -69,7 +69,6 @@ impl Model {
                 "the model file has format version {version}, and this release reads up to {VERSION}; upgrade crossmix"
             ),
         };
-        let groups = checked(&estimates, cells)?;
         Ok(Self { estimates: Arc::new(estimates), groups: Arc::new(groups), watch: Watch::default() })
     }
 }

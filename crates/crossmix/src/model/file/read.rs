@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::check::damaged;
+use super::check::{self, damaged};
 use super::stored;
 use crate::components::Variances;
-use crate::design::{Coded, Design, Factor, FixedTerm, Part};
+use crate::design::{Coded, Design, Factor, FixedTerm, Part, RandomTerm};
 use crate::formula::{ContrastMatrix, Expression, Function, Operator, Piecewise};
 use crate::inference::{Heaviness, MeanSquares, Sampling};
 use crate::model::estimates::Estimates;
 use crate::numeric::Matrix;
-use crate::problem::{Cells, ModelColumn, Piece};
+use crate::problem::{Cells, Groups, ModelColumn, Piece, TermBasis, Units};
 use crate::table::Dictionary;
-use crate::{Coefficient, Covariance, Diagnostic, Result, Results, Test, Variance};
+use crate::{Coefficient, Correlation, Covariance, Diagnostic, Result, Results, Test, Variance};
 
 fn each<A, B>(items: Vec<A>, convert: impl FnMut(A) -> B) -> Vec<B> {
     items.into_iter().map(convert).collect()
@@ -26,12 +26,15 @@ fn matrices(all: Vec<stored::Matrix>) -> Result<Vec<Matrix>> {
     all.into_iter().map(matrix).collect()
 }
 
-pub(super) fn file(stored::File { mut model, cells, .. }: stored::File) -> Result<(Estimates, Cells)> {
-    let residual = model.variances.pop().ok_or_else(|| damaged("it has no variances"))?;
+pub(super) fn file(stored::File { model, cells, .. }: stored::File) -> Result<(Estimates, Groups)> {
+    let design = design(model.design)?;
+    check::design(&design)?;
+    let groups = groups(cells, &design)?;
+    check::require(model.variances.len() == groups.pattern.len(), "variances")?;
     let (sampling, squares) = (model.sampling, model.mean_squares);
     let estimates = Estimates {
         results: results(model.results)?,
-        design: Arc::new(design(model.design)?),
+        design: Arc::new(design),
         columns: each(model.columns, column),
         grand_means: model.grand_means,
         kept: model.kept,
@@ -42,7 +45,7 @@ pub(super) fn file(stored::File { mut model, cells, .. }: stored::File) -> Resul
             gradients: matrices(sampling.gradients)?,
             variance_covariance: matrix(sampling.variance_covariance)?,
         },
-        variances: Variances::new(model.variances, residual),
+        variances: Variances::from_fn(&groups.pattern, |k, _| model.variances[k]),
         effects: matrices(model.effects)?,
         mean_squares: MeanSquares {
             observed: squares.observed,
@@ -54,10 +57,33 @@ pub(super) fn file(stored::File { mut model, cells, .. }: stored::File) -> Resul
         traces: model.traces,
         information: matrix(model.information)?,
     };
-    Ok((
-        estimates,
-        Cells { levels: each(cells.levels, Dictionary::from).into(), keys: cells.keys, counts: cells.counts },
-    ))
+    check::estimates(&estimates, &groups)?;
+    Ok((estimates, groups))
+}
+
+fn groups(stored::Cells { levels, keys, counts, units }: stored::Cells, design: &Design) -> Result<Groups> {
+    let cells = Cells { levels: each(levels, Dictionary::from).into(), keys, counts };
+    check::cells(&cells, design)?;
+    let mut groups = Groups::new(cells, design).map_err(damaged)?;
+    if let Some(stored::Units { weights, mean_weight, extra_cells, slopes, centres, ranges, loadings, to_users }) =
+        units
+    {
+        let bases = matrices(loadings)?
+            .into_iter()
+            .zip(matrices(to_users)?)
+            .map(|(loadings, to_users)| TermBasis { loadings, to_users });
+        groups.units = Units {
+            weights,
+            mean_weight,
+            extra_cells,
+            slopes: matrix(slopes)?,
+            centres,
+            ranges,
+            bases: bases.collect(),
+        };
+    }
+    check::units(&groups, design)?;
+    Ok(groups)
 }
 
 fn results(from: stored::Results) -> Result<Results> {
@@ -65,6 +91,8 @@ fn results(from: stored::Results) -> Result<Results> {
         formula: from.formula,
         contrasts: from.contrasts.as_deref().map(str::parse).transpose().map_err(damaged)?.unwrap_or_default(),
         subset: from.subset,
+        weights: from.weights,
+        residual_by: from.residual_by,
         method: from.method.parse().map_err(damaged)?,
         intervals: from.intervals.parse().map_err(damaged)?,
         level: from.level,
@@ -77,10 +105,13 @@ fn results(from: stored::Results) -> Result<Results> {
         aic: from.aic,
         bic: from.bic,
         converged: from.converged,
+        singular: from.singular.unwrap_or_else(|| from.random.iter().any(|variance| variance.boundary)),
         iterations: from.iterations,
+        evaluations: from.evaluations,
         fixed: each(from.fixed, coefficient),
         aliased: from.aliased,
         random: each(from.random, variance),
+        correlations: each(from.correlations, correlation),
         tests: each(from.tests, test),
         covariance: covariance(from.covariance),
         diagnostics: each(from.diagnostics, diagnostic),
@@ -106,6 +137,11 @@ fn variance(from: stored::Variance) -> Variance {
         excess_kurtosis,
     } = from;
     Variance { group, term, variance, std_dev, std_error, lower, upper, boundary, skewness, excess_kurtosis }
+}
+
+fn correlation(from: stored::Correlation) -> Correlation {
+    let stored::Correlation { group, terms, estimate, lower, upper, covariance } = from;
+    Correlation { group, terms, estimate, lower, upper, covariance }
 }
 
 fn test(from: stored::Test) -> Test {
@@ -134,15 +170,21 @@ fn column(stored::Column { name, term, summarised, piece }: stored::Column) -> M
 
 fn design(from: stored::Design) -> Result<Design> {
     let part = |stored::Part { variable, contrasted }| Part { variable, contrasted };
+    let term = |stored::Term { label, parts }| FixedTerm { label, parts: each(parts, part) };
+    let blocks = from.blocks.unwrap_or_else(|| vec![vec![vec![0]]; from.random.len()]);
+    check::require(blocks.len() == from.random.len(), "random terms")?;
     Ok(Design {
         response_label: from.response_label,
         response: expression(from.response),
         offsets: each(from.offsets, expression),
         intercept: from.intercept,
         variables: from.variables.into_iter().map(variable).collect::<Result<_>>()?,
-        terms: each(from.terms, |stored::Term { label, parts }| FixedTerm { label, parts: each(parts, part) }),
+        terms: each(from.terms, term),
+        slopes: each(from.slopes, term),
         groups: from.groups,
-        random: from.random,
+        random: from.random.into_iter().zip(blocks).map(|(groups, blocks)| RandomTerm { groups, blocks }).collect(),
+        residual_by: from.residual_by,
+        weights: from.weights,
         subset: from.subset.map(expression),
     })
 }

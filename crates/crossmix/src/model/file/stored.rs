@@ -18,6 +18,19 @@ pub(super) struct Cells {
     pub levels: Vec<Vec<String>>,
     pub keys: Vec<u32>,
     pub counts: Vec<u64>,
+    pub units: Option<Units>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Units {
+    pub weights: Vec<f64>,
+    pub mean_weight: f64,
+    pub extra_cells: Vec<u32>,
+    pub slopes: Matrix,
+    pub centres: Vec<f64>,
+    pub ranges: Vec<[f64; 2]>,
+    pub loadings: Vec<Matrix>,
+    pub to_users: Vec<Matrix>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -49,6 +62,8 @@ pub(super) struct Results {
     pub formula: String,
     pub contrasts: Option<String>,
     pub subset: Option<String>,
+    pub weights: Option<String>,
+    pub residual_by: Option<String>,
     pub method: String,
     pub intervals: String,
     pub level: f64,
@@ -63,10 +78,14 @@ pub(super) struct Results {
     pub aic: f64,
     pub bic: f64,
     pub converged: bool,
+    pub singular: Option<bool>,
     pub iterations: usize,
+    pub evaluations: Option<usize>,
     pub fixed: Vec<Coefficient>,
     pub aliased: Vec<String>,
     pub random: Vec<Variance>,
+    #[serde(default)]
+    pub correlations: Vec<Correlation>,
     pub tests: Vec<Test>,
     pub covariance: Covariance,
     pub diagnostics: Vec<Diagnostic>,
@@ -100,6 +119,16 @@ pub(super) struct Variance {
 }
 
 #[derive(Serialize, Deserialize)]
+pub(super) struct Correlation {
+    pub group: String,
+    pub terms: [String; 2],
+    pub estimate: Option<f64>,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+    pub covariance: f64,
+}
+
+#[derive(Serialize, Deserialize)]
 pub(super) struct Test {
     pub term: String,
     pub f: Option<f64>,
@@ -130,6 +159,11 @@ pub(super) struct Design {
     pub terms: Vec<Term>,
     pub groups: Vec<String>,
     pub random: Vec<Vec<usize>>,
+    #[serde(default)]
+    pub slopes: Vec<Term>,
+    pub blocks: Option<Vec<Vec<Vec<usize>>>>,
+    pub residual_by: Option<usize>,
+    pub weights: Option<String>,
     pub subset: Option<Expression>,
 }
 

@@ -6,9 +6,9 @@ use crate::formula::{ContrastMatrix, Expression, Function, Operator};
 use crate::inference::Heaviness;
 use crate::model::estimates::Estimates;
 use crate::numeric::Matrix;
-use crate::problem::{Cells, ModelColumn, Piece};
+use crate::problem::{Groups, ModelColumn, Piece};
 use crate::table::Dictionary;
-use crate::{Coefficient, Covariance, Diagnostic, Results, Test, Variance};
+use crate::{Coefficient, Correlation, Covariance, Diagnostic, Results, Test, Variance};
 
 fn each<A, B>(items: &[A], convert: impl FnMut(&A) -> B) -> Vec<B> {
     items.iter().map(convert).collect()
@@ -22,8 +22,18 @@ fn labels(from: &Dictionary) -> Vec<String> {
     from.iter().map(str::to_owned).collect()
 }
 
-pub(super) fn cells(from: &Cells) -> stored::Cells {
-    stored::Cells { levels: each(&from.levels, labels), keys: from.keys.clone(), counts: from.counts.clone() }
+pub(super) fn cells(Groups { cells, units, .. }: &Groups) -> stored::Cells {
+    let units = (!units.weights.is_empty()).then(|| stored::Units {
+        weights: units.weights.clone(),
+        mean_weight: units.mean_weight,
+        extra_cells: units.extra_cells.clone(),
+        slopes: matrix(&units.slopes),
+        centres: units.centres.clone(),
+        ranges: units.ranges.clone(),
+        loadings: each(&units.bases, |basis| matrix(&basis.loadings)),
+        to_users: each(&units.bases, |basis| matrix(&basis.to_users)),
+    });
+    stored::Cells { levels: each(&cells.levels, labels), keys: cells.keys.clone(), counts: cells.counts.clone(), units }
 }
 
 pub(super) fn model(from: &Estimates) -> stored::Model {
@@ -41,7 +51,7 @@ pub(super) fn model(from: &Estimates) -> stored::Model {
             gradients: each(&sampling.gradients, matrix),
             variance_covariance: matrix(&sampling.variance_covariance),
         },
-        variances: [from.variances.terms(), &[*from.variances.residual()]].concat(),
+        variances: from.variances.to_vec(),
         effects: each(&from.effects, matrix),
         mean_squares: stored::MeanSquares {
             observed: squares.observed.clone(),
@@ -60,6 +70,8 @@ fn results(from: &Results) -> stored::Results {
         formula: from.formula.clone(),
         contrasts: Some(from.contrasts.to_string()),
         subset: from.subset.clone(),
+        weights: from.weights.clone(),
+        residual_by: from.residual_by.clone(),
         method: from.method.to_string(),
         intervals: from.intervals.to_string(),
         level: from.level,
@@ -72,10 +84,13 @@ fn results(from: &Results) -> stored::Results {
         aic: from.aic,
         bic: from.bic,
         converged: from.converged,
+        singular: Some(from.singular),
         iterations: from.iterations,
+        evaluations: from.evaluations,
         fixed: each(&from.fixed, coefficient),
         aliased: from.aliased.clone(),
         random: each(&from.random, variance),
+        correlations: each(&from.correlations, correlation),
         tests: each(&from.tests, test),
         covariance: covariance(&from.covariance),
         diagnostics: each(&from.diagnostics, diagnostic),
@@ -91,6 +106,11 @@ fn variance(from: &Variance) -> stored::Variance {
     let Variance { group, term, variance, std_dev, std_error, lower, upper, boundary, skewness, excess_kurtosis } =
         from.clone();
     stored::Variance { group, term, variance, std_dev, std_error, lower, upper, boundary, skewness, excess_kurtosis }
+}
+
+fn correlation(from: &Correlation) -> stored::Correlation {
+    let Correlation { group, terms, estimate, lower, upper, covariance } = from.clone();
+    stored::Correlation { group, terms, estimate, lower, upper, covariance }
 }
 
 fn test(from: &Test) -> stored::Test {
@@ -119,18 +139,20 @@ fn column(from: &ModelColumn) -> stored::Column {
 
 fn design(from: &Design) -> stored::Design {
     let part = |&Part { variable, contrasted }: &Part| stored::Part { variable, contrasted };
+    let term = |FixedTerm { label, parts }: &FixedTerm| stored::Term { label: label.clone(), parts: each(parts, part) };
     stored::Design {
         response_label: from.response_label.clone(),
         response: expression(&from.response),
         offsets: each(&from.offsets, expression),
         intercept: from.intercept,
         variables: each(&from.variables, variable),
-        terms: each(&from.terms, |FixedTerm { label, parts }| stored::Term {
-            label: label.clone(),
-            parts: each(parts, part),
-        }),
+        terms: each(&from.terms, term),
+        slopes: each(&from.slopes, term),
         groups: from.groups.clone(),
-        random: from.random.clone(),
+        random: each(&from.random, |term| term.groups.clone()),
+        blocks: Some(each(&from.random, |term| term.blocks.clone())),
+        residual_by: from.residual_by,
+        weights: from.weights.clone(),
         subset: from.subset.as_ref().map(expression),
     }
 }

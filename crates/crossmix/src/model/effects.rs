@@ -1,0 +1,113 @@
+//! The predicted effects, in the user's columns.
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::estimates::Model;
+use crate::Result;
+use crate::engine::{Posterior, Summand, with_posterior};
+use crate::numeric::{Matrix, pairs};
+
+/// The predicted effect of one level of a random term.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Effect {
+    /// The random term.
+    pub group: String,
+    /// The level; those of an interaction are joined by colons.
+    pub level: String,
+    /// The best linear unbiased prediction.
+    pub estimate: f64,
+    /// Its standard deviation given the data and the coefficients, as lme4 gives it.
+    pub std_dev: f64,
+    /// What varies between the levels: `(Intercept)`, or a slope.
+    pub term: String,
+}
+
+/// A term's levels, and then their effects and their covariances, level after level.
+type LevelEffects = (Vec<String>, [Vec<f64>; 2]);
+
+/// The effects of one random term, a row for each level.
+pub(crate) struct TermEffects {
+    pub estimates: Matrix,
+    /// The covariance of a level's effects given the data and the coefficients, row after row.
+    pub covariances: Matrix,
+}
+
+impl TermEffects {
+    pub fn std_devs(&self, column: usize) -> Vec<f64> {
+        self.covariances.column(column * (self.estimates.columns() + 1)).into_iter().map(f64::sqrt).collect()
+    }
+}
+
+impl Model {
+    /// The predicted effects of every random term: for each of its columns in turn, those of every level.
+    pub fn effects(&self) -> Result<Vec<Effect>> {
+        let (groups, mut effects) = (&*self.groups, Vec::new());
+        for ((term, names), own) in groups.terms.iter().zip(&groups.effect_names).zip(self.term_effects()?) {
+            for (column, name) in names.iter().enumerate() {
+                effects.extend(own.std_devs(column).into_iter().enumerate().map(|(level, std_dev)| Effect {
+                    group: term.name.clone(),
+                    level: groups.label(term, level),
+                    estimate: own.estimates[(level, column)],
+                    std_dev,
+                    term: name.clone(),
+                }));
+            }
+        }
+        Ok(effects)
+    }
+
+    /// Those of each random term.
+    #[doc(hidden)]
+    pub fn effects_with_covariances(&self) -> Result<Vec<LevelEffects>> {
+        let of_term = |(term, own): (&crate::problem::Partition, TermEffects)| {
+            let labels = (0..term.levels()).map(|level| self.groups.label(term, level)).collect();
+            (labels, [own.estimates, own.covariances].map(|matrix| matrix.values().to_vec()))
+        };
+        Ok(self.groups.terms.iter().zip(self.term_effects()?).map(of_term).collect())
+    }
+
+    /// A term's predicted effects on its working columns, a row for each level.
+    pub(crate) fn working_effects(&self, term: usize) -> Matrix {
+        let (rows, size) = (&self.estimates.effects[term], self.groups.pattern.width(term));
+        Matrix::from_fn(rows.rows() / size, size, |level, a| rows[(level * size + a, rows.columns() - 1)])
+    }
+
+    pub(crate) fn term_effects(&self) -> Result<Vec<TermEffects>> {
+        with_posterior(&self.groups, &self.estimates.variances, &self.watch, |posterior| {
+            let of_term = |k: usize| {
+                let to_users = &self.groups.units.bases[k].to_users;
+                let mut estimates = self.working_effects(k).times(&to_users.transposed());
+                let mut covariances = Matrix::zeros(estimates.rows(), to_users.values().len());
+                let blocks = covariances.values_mut().par_chunks_mut(to_users.values().len()).with_min_len(256);
+                blocks
+                    .enumerate()
+                    .for_each(|(level, block)| block.copy_from_slice(self.covariance_of(posterior, k, level).values()));
+                estimates.values_mut().iter_mut().for_each(|estimate| *estimate += 0.0);
+                TermEffects { estimates, covariances }
+            };
+            Ok((0..self.groups.terms.len()).map(of_term).collect())
+        })
+    }
+
+    /// A covariance is what the variance of a sum has beyond those of its two parts.
+    fn covariance_of(&self, posterior: &dyn Posterior, term: usize, level: usize) -> Matrix {
+        let (groups, variances) = (&*self.groups, &self.estimates.variances);
+        let (own, level) = (&variances[groups.pattern.columns(term)], groups.score_row(term, level));
+        let mut covariance = Matrix::zeros(own.len(), own.len());
+        let mut varying: Vec<(usize, usize)> =
+            pairs(own.len()).filter(|&(a, b)| own[a] > 0.0 && own[b] > 0.0).collect();
+        varying.sort_by_key(|(a, b)| a != b);
+        for (a, b) in varying {
+            let columns: Vec<f64> = (0..own.len()).map(|j| f64::from(j == a || j == b)).collect();
+            let of_sum =
+                posterior.variance(&[Summand { term, level, columns: &columns }]) * variances.largest_residual();
+            let entry = if a == b { of_sum } else { 0.5 * (of_sum - covariance[(a, a)] - covariance[(b, b)]) };
+            (covariance[(a, b)], covariance[(b, a)]) = (entry, entry);
+        }
+        let mut covariance = groups.units.bases[term].to_users.sandwich(&covariance);
+        (0..own.len()).for_each(|a| covariance[(a, a)] = covariance[(a, a)].max(0.0));
+        covariance
+    }
+}

@@ -1,0 +1,21 @@
+//! The options of a prediction.
+
+use serde::Deserialize;
+
+/// What the language packages can ask of a prediction.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct PredictRequest {
+    /// The confidence level; without one, only `fit` is filled.
+    pub level: Option<f64>,
+    /// The random terms to include, if not all.
+    pub terms: Option<Vec<String>>,
+    /// Whether a level that the fit did not see is an error.
+    pub refuse_unseen: bool,
+    /// Whether to give the response less the fit in place of the fit.
+    pub residuals: bool,
+    /// Whether these are the data of the fit, so that the rows which it left out get no value.
+    pub fitted: bool,
+    /// The column with the weight of each new observation, for its interval.
+    pub weights: Option<String>,
+}
