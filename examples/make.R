@@ -41,3 +41,12 @@ models$score <- with(models, round(
     rnorm(length(seed)), 1
 ))
 save(models[effect(1, models$model, models$task, draw = runif) > 0.15, ], "models.csv")
+
+priming <- expand.grid(item = named("I", 32), subject = named("S", 40))[2:1]
+priming$prime <- c("related", "unrelated")[1 + (as.integer(priming$subject) + as.integer(priming$item)) %% 2]
+slowness <- effect(60, priming$subject)
+cost <- 25 + 0.3 * slowness + effect(30, priming$subject) + effect(35, priming$item)
+priming$ms <- with(priming, round(
+  620 + slowness + effect(35, item) + cost * (prime == "unrelated") + rnorm(length(item), sd = 50)
+))
+save(priming, "priming.csv")

@@ -7,6 +7,7 @@ mod files;
 mod interface;
 mod lme4;
 mod saved;
+mod slopes;
 mod sources;
 
 use std::io::Write;
@@ -110,7 +111,7 @@ fn assert_alike(ours: &Value, theirs: &Value, tolerance: f64, place: &str) {
         }
         (Value::Object(a), Value::Object(b)) if a.len() == b.len() => {
             a.iter()
-                .filter(|(key, _)| *key != "iterations")
+                .filter(|(key, _)| !matches!(key.as_str(), "iterations" | "evaluations"))
                 .for_each(|(key, a)| assert_alike(a, &b[key], tolerance, &format!("{place}.{key}")));
         }
         _ => assert_eq!(ours, theirs, "{place}"),

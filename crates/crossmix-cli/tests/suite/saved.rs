@@ -4,21 +4,33 @@ use serde_json::Value;
 
 use crate::{assert_alike, root, rows, run};
 
-const FOLDER: &str = "crates/crossmix-cli/tests/expected/version-1";
-const MODELS: [&str; 7] = ["factors", "contrasts", "poly", "decompose", "offsets", "nesting", "boundary"];
+const EXPECTED: &str = "crates/crossmix-cli/tests/expected";
+const MODELS: [&str; 10] = [
+    "version-1/factors",
+    "version-1/contrasts",
+    "version-1/poly",
+    "version-1/decompose",
+    "version-1/offsets",
+    "version-1/nesting",
+    "version-1/boundary",
+    "version-2/formulas",
+    "version-2/slopes",
+    "version-2/noise",
+];
 
 fn read(name: &str) -> String {
-    std::fs::read_to_string(root().join(FOLDER).join(name)).unwrap()
+    std::fs::read_to_string(root().join(EXPECTED).join(name)).unwrap()
 }
 
 #[test]
-fn version_one_files_predict_what_their_release_did() {
+fn saved_files_predict_what_their_release_did() {
     let numbers = |csv: &str| rows(csv).iter().flatten().map(|field| field.parse::<f64>().ok()).collect::<Value>();
     for name in MODELS {
-        let predicted = run(&["predict", &format!("{FOLDER}/{name}.json"), &format!("{FOLDER}/new.csv")]).text();
+        let predicted =
+            run(&["predict", &format!("{EXPECTED}/{name}.json"), &format!("{EXPECTED}/version-1/new.csv")]).text();
         assert_alike(&numbers(&predicted), &numbers(&read(&format!("{name}.csv"))), 1e-10, name);
     }
-    assert!(read("boundary.json").contains("\"boundary\":true"));
+    assert!(read("version-1/boundary.json").contains("\"boundary\":true"));
 }
 
 /// Every value of the old file is in the same place in the new.
@@ -34,7 +46,7 @@ fn assert_kept(old: &Value, new: &Value, place: &str) {
 }
 
 #[test]
-fn version_one_files_are_written_back_whole() {
+fn saved_files_are_written_back_whole() {
     for name in MODELS {
         let old = read(&format!("{name}.json"));
         let new = crossmix::Model::from_json(&old).unwrap().to_json();
