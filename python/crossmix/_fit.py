@@ -16,6 +16,7 @@ from crossmix._sources import Rows, open_rows, uses_of
 
 Method = Literal["reml", "ml"]
 Intervals = Literal["adjusted", "asymptotic", "normal", "profile"]
+Contrasts = Literal["treatment", "sum", "helmert"]
 FilePath = str | PathLike[str]
 Sizes = Mapping[str, float | Sequence[float]]
 
@@ -43,26 +44,39 @@ class Fit(Printed):
         return _frames.from_records(self._kind, self.to_dict()["random"])
 
     @property
+    def correlations(self) -> Any:
+        """The correlations between the effects of one level, with their intervals."""
+        rows = [{**row, "term": row["terms"][0], "with": row["terms"][1]} for row in self.to_dict()["correlations"]]
+        columns = ["group", "term", "with", "estimate", "lower", "upper", "covariance"]
+        return _frames.from_records(self._kind, [{name: row[name] for name in columns} for row in rows], columns)
+
+    @property
     def tests(self) -> Any:
         """A type III F test for each fixed term."""
         return _frames.from_records(self._kind, self.to_dict()["tests"], ["term", "f", "df1", "df2", "p_value"])
 
     @property
     def covariance(self) -> Any:
-        """The joint covariance of the coefficients and the variances."""
+        """The joint covariance of the coefficients, the variances and the covariances."""
         names, matrix = self.to_dict()["covariance"].values()
         return self._matrix("parameter", names, names, matrix)
 
     def effects(self) -> Any:
-        """The predicted effect of each level, with its conditional standard deviation."""
+        """The predicted effects of each level, with their conditional standard deviations."""
         return _frames.from_records(self._kind, json.loads(self._saved().effects()))
 
-    def predict(self, data: Any = None, *, level: float | None = None, **reading: Any) -> Any:
+    def predict(
+        self, data: Any = None, *, level: float | None = None, weights: str | None = None, **reading: Any
+    ) -> Any:
         """`fit`, `std_error`, `lower` and `upper` for each row of `data`, by default the fitted data.
 
         The interval covers a new observation. An unseen level has effect 0, and adds its term's variance.
+        `weights` names the column with each new row's weight, which is 1 by default. The fitted data have their own.
         """
-        return self._predicted(data, reading, level=self.to_dict()["level"] if level is None else level)
+        if weights is not None and data is None:
+            raise WrongTypeError("weights are for new data; the fitted rows have their own")
+        level = self.to_dict()["level"] if level is None else level
+        return self._predicted(data, reading, level=level, weights=weights)
 
     def fitted(self, data: Any = None, **reading: Any) -> Any:
         """The fit for each row, in the order of the input; missing where a predictor is."""
@@ -153,7 +167,7 @@ class Fit(Printed):
 
     def _fitted_uses(self) -> str:
         """Each column as the fit took it, whatever the rule for its type is now."""
-        return self._saved().uses(to_json(residuals=True))
+        return self._saved().uses(to_json(residuals=True, fitted=True))
 
     def _known_by(self) -> str | None:
         """The imprint of the fitted rows. A pickle of version 1 has none."""
@@ -170,7 +184,8 @@ class Fit(Printed):
     def _refitted(self) -> _native.Fit:
         if self._fit is None:
             self._saved().check_rows(self._data().native, self._imprint)
-            settings = to_json(method=self.method, intervals=self.intervals, level=self.level)
+            fields = ("method", "intervals", "level", "weights", "residual_by", "contrasts", "subset")
+            settings = to_json(**{name: self.to_dict()[name] for name in fields})
             again = _native.fit(self._data().native, self.formula, settings)
             if self._imprint is None and not _same_estimates(json.loads(again.results()[0]), self.to_dict()):
                 raise CrossmixError("the data have changed since the fit; fit the model again", "data")
@@ -185,7 +200,7 @@ class Fit(Printed):
     def _predicted(self, data: Any, reading: Mapping[str, Any], first: str = "fit", **request: Any) -> Any:
         import numpy as np
 
-        model, asked = self._saved(), to_json(**request)
+        model, asked = self._saved(), to_json(**request, fitted=data is None)
         if data is not None:
             rows = open_rows(data, model.uses(asked), reading, stream=False)
         elif reading:
@@ -220,6 +235,10 @@ def fit(
     data: Any,
     formula: str,
     *,
+    weights: str | None = None,
+    residual_by: str | None = None,
+    contrasts: Contrasts = "treatment",
+    subset: str | None = None,
     method: Method = "reml",
     intervals: Intervals = "adjusted",
     level: float = 0.95,
@@ -227,15 +246,18 @@ def fit(
     stream: bool | None = None,
     **reading: Any,
 ) -> Fit:
-    """Fits a linear mixed model, such as `"y ~ x + (1|a) + (1|b) + (1|a:b)"`.
+    """Fits a linear mixed model, such as `"y ~ x + (x|a) + (1|b) + (1|a:b)"`.
+
+    `weights` and `residual_by` name columns, and `subset` is a condition in R's syntax, such as `"rt < 2000"`.
 
     `data` is a pandas, Polars, PyArrow or Spark frame, a dict of arrays, or the path of a file or folder. For data
     larger than memory it may be an Arrow dataset, a Polars lazy frame, or a function that returns batches.
     With a path, `stream` chooses whether to hold the rows in memory, and `reading` takes the command line's flags for
     reading, such as `decimal=","` or `sheet="2024"`.
     """
-    rows = open_rows(data, uses_of([formula]), reading, stream, threads)
-    settings = to_json(method=method, intervals=intervals, level=level, threads=threads)
+    modelling = {"weights": weights, "residual_by": residual_by, "contrasts": contrasts, "subset": subset}
+    rows = open_rows(data, uses_of([formula], **modelling), reading, stream, threads)
+    settings = to_json(**modelling, method=method, intervals=intervals, level=level, threads=threads)
     result = wrap(_native.fit(rows.native, formula, settings), rows)
     warn(result.diagnostics)
     return result

@@ -8,13 +8,21 @@ from typing import Any, Literal
 from crossmix import _native
 from crossmix._answer import Answer
 from crossmix._errors import CrossmixError, WrongTypeError, checked_path, warn
-from crossmix._fit import FilePath, Fit, Method, Sizes, load, wrap
+from crossmix._fit import Contrasts, FilePath, Fit, Method, Sizes, load, wrap
 from crossmix._frames import to_json
 from crossmix._sources import open_rows, uses_of
 
 
 def compare(
-    data: Any, *formulas: str | Sequence[str], method: Method = "reml", threads: int | None = None, **reading: Any
+    data: Any,
+    *formulas: str | Sequence[str],
+    weights: str | None = None,
+    residual_by: str | None = None,
+    contrasts: Contrasts = "treatment",
+    subset: str | None = None,
+    method: Method = "reml",
+    threads: int | None = None,
+    **reading: Any,
 ) -> Answer:
     """Likelihood-ratio tests, AIC and BIC on the rows that all formulas can use; by ML if the fixed parts differ."""
     texts = [
@@ -22,8 +30,10 @@ def compare(
         for given in formulas
         for text in (given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
     ]
-    rows = open_rows(data, uses_of(texts), reading, threads=threads)
-    answer = Answer(_native.compare(rows.native, texts, to_json(method=method, threads=threads)), rows.kind)
+    modelling = {"weights": weights, "residual_by": residual_by, "contrasts": contrasts, "subset": subset}
+    rows = open_rows(data, uses_of(texts, **modelling), reading, threads=threads)
+    settings = to_json(**modelling, method=method, threads=threads)
+    answer = Answer(_native.compare(rows.native, texts, settings), rows.kind)
     warn(answer.diagnostics)
     return answer
 
@@ -34,6 +44,10 @@ def reliability(
     object: str,
     *,
     sizes: Sizes | None = None,
+    weights: str | None = None,
+    residual_by: str | None = None,
+    contrasts: Contrasts = "treatment",
+    subset: str | None = None,
     report: FilePath | None = None,
     method: Method = "reml",
     intervals: Literal["adjusted", "normal"] = "adjusted",
@@ -42,8 +56,9 @@ def reliability(
     **reading: Any,
 ) -> Answer:
     """Fits the model and gives the reliability of the random term `object`; see `Fit.reliability`."""
-    rows = open_rows(data, uses_of([formula]), reading, threads=threads)
-    settings = to_json(method=method, intervals=intervals, level=level, threads=threads)
+    modelling = {"weights": weights, "residual_by": residual_by, "contrasts": contrasts, "subset": subset}
+    rows = open_rows(data, uses_of([formula], **modelling), reading, threads=threads)
+    settings = to_json(**modelling, method=method, intervals=intervals, level=level, threads=threads)
     answer = wrap(_native.fit(rows.native, formula, settings, True), rows).reliability(
         object, sizes=sizes, report=report
     )
@@ -58,6 +73,7 @@ def gauge(
     measurement: str | None = None,
     *,
     nested: bool = False,
+    subset: str | None = None,
     tolerance: float | None = None,
     report: FilePath | None = None,
     method: Method = "reml",
@@ -72,8 +88,9 @@ def gauge(
     """
     if measurement is None:
         raise WrongTypeError("gauge needs `measurement`, the name of the column of measurements")
-    study = to_json(part=part, operator=operator, measurement=measurement, tolerance=tolerance, nested=nested)
-    rows = open_rows(data, uses_of([_native.gauge_formula(study)]), reading, threads=threads)
+    columns = {"part": part, "operator": operator, "measurement": measurement}
+    study = to_json(**columns, tolerance=tolerance, nested=nested, subset=subset)
+    rows = open_rows(data, uses_of([_native.gauge_formula(study)], subset=subset), reading, threads=threads)
     if rows.is_remote and report is not None:
         raise CrossmixError("a report draws rows, which never leave Spark's executors; report on a local sample")
     settings = to_json(method=method, intervals=intervals, level=level, threads=threads)

@@ -28,9 +28,12 @@ class Rows:
     is_remote: bool = False
 
 
-def uses_of(formulas: Sequence[str]) -> str:
-    """The columns that the formulas use, as the engine lists them."""
-    return _native.uses([checked_text(formula, "a formula") for formula in formulas])
+def uses_of(formulas: Sequence[str], **modelling: str | None) -> str:
+    """The columns that the formulas and the settings of their model use, as the engine lists them."""
+    if not isinstance(modelling.get("weights"), str | None):
+        raise WrongTypeError("weights must be the name of a column; add the weights to the data")
+    settings = {name: checked_text(value, name) for name, value in modelling.items() if value is not None}
+    return _native.uses([checked_text(formula, "a formula") for formula in formulas], _frames.to_json(**settings))
 
 
 def open_rows(

@@ -10,6 +10,8 @@ import pytest
 ROOT = Path(__file__).parents[2]
 DESIGN = ROOT / "crates/crossmix-cli/tests/expected/design.csv"
 FORMULA = "y ~ poly(x, 2) + z + f + factor(k) + (1|a) + (1|b) + (1|a:b)"
+SLOPES = "y ~ x + f + (x|a) + (g||b) + (1|a:b)"
+MODELLING = {"weights": "k", "residual_by": "g", "contrasts": "sum", "subset": "x < 4"}
 
 
 def command(*arguments):
@@ -25,7 +27,7 @@ def command_json(*arguments):
 def assert_alike(ours, theirs, place="result"):
     if isinstance(theirs, dict):
         assert ours.keys() == theirs.keys(), place
-        for key in theirs.keys() - {"iterations"}:
+        for key in theirs.keys() - {"iterations", "evaluations"}:
             assert_alike(ours[key], theirs[key], f"{place}.{key}")
     elif place.endswith("covariance.matrix"):
         # A covariance may be near zero by chance. Its scale is that of the two standard errors.

@@ -36,6 +36,9 @@ PAGES = {
     "fit": lambda path: crossmix.fit(gauge(), "width ~ 0 + operator + (1|part) + (1|part:operator)").report(path),
     "reliability": lambda path: crossmix.reliability(gauge(), "width ~ (1|part*operator)", "part", report=path),
     "gauge": lambda path: crossmix.gauge(gauge(), "part", "operator", "width", report=path),
+    "slopes": lambda path: crossmix.fit(gauge(), "width ~ operator + (trial|part)", residual_by="operator").report(
+        path
+    ),
     "large": lambda path: crossmix.fit(large(), "y ~ (1|a*b)").report(path),
 }
 

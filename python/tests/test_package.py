@@ -28,10 +28,13 @@ def test_the_public_names_are_as_released():
         == "Answer CrossmixError CrossmixWarning Fit compare fit gauge load plan reliability simulate study"
     )
     assert public(crossmix.Fit) == (
-        "covariance effects fitted fixed influence plan predict random reliability report residuals save tests to_dict"
+        "correlations covariance effects fitted fixed influence plan predict random reliability report residuals save "
+        "tests to_dict"
     )
     assert public(crossmix.Answer) == "table to_dict"
-    assert parameters(crossmix.fit) == "data formula method intervals level threads stream reading"
+    assert parameters(crossmix.fit) == (
+        "data formula weights residual_by contrasts subset method intervals level threads stream reading"
+    )
     assert parameters(crossmix.Fit.plan) == "self reliability object consistency width parameter cost fixed most"
     assert parameters(crossmix.simulate) == "rows columns replicates seed variances slopes law missing_cells"
 
@@ -170,7 +173,7 @@ def test_errors_are_exceptions_and_diagnostics_are_warnings(frame):
     stray = frame.assign(x=frame.x.astype(object).where(frame.index != 7, "oops"))
     for data, formula, options, kind, words in (
         (frame, "y ~ (1|aa)", {}, "data", "Did you mean `a`"),
-        (frame, "y ~ (x|a)", {}, "formula", "random slopes"),
+        (frame, "y ~ (x|a) + (1|a)", {}, "formula", "intercept twice"),
         (frame, FORMULA, {"method": "gee"}, "usage", "reml, ml"),
         (frame, FORMULA, {"level": 95}, "usage", "between 0 and 1"),
         (frame, FORMULA, {"family": "binomial"}, "model", "non-Gaussian"),

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import assert_alike
+from conftest import MODELLING, SLOPES, assert_alike
 from pyspark.sql import functions as sql
 
 import crossmix
@@ -44,6 +44,11 @@ def test_spark_agrees_with_one_machine(spark, tmp_path):
     pd.testing.assert_frame_equal(ours, theirs, rtol=0, atol=1e-9)
     with pytest.raises(crossmix.CrossmixError, match=r"in one partition.*log\(x\)"):
         crossmix.fit(remote, "y ~ log(x) + (1|a)")
+
+
+def test_slopes_weights_and_residual_groups_merge_across_partitions(spark, frame):
+    remote = spark.createDataFrame(frame[["a", "b", "f", "g", "k", "x", "y"]]).repartition(5)
+    assert_alike(*(crossmix.fit(data, SLOPES, **MODELLING).to_dict() for data in (remote, frame)))
 
 
 def test_a_type_that_the_rule_does_not_know_is_an_error(spark):
