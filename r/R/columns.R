@@ -29,12 +29,13 @@ lay_out_variable <- function(values, label, variable, contrasts) {
   c(layout, list(decomposed = if (is_call_to(variable, "decompose")) deparse1(variable[[2]])))
 }
 
-lay_out <- function(frame, terms, groups, contrasts) {
+lay_out <- function(frame, terms, parts, contrasts) {
   variables <- as.list(attr(terms, "variables"))[-1]
   names <- vapply(variables, frame_name, "")
   membership <- attr(terms, "factors")
   used <- if (length(membership) > 0) unname(which(rowSums(membership) > 0)) else integer()
   of_variable <- function(i) lay_out_variable(frame[[names[i]]], rownames(membership)[i], variables[[i]], contrasts)
+  of_slope <- function(slope) lay_out_variable(frame[[frame_name(slope)]], variable_label(slope), slope, NULL)
   unknown <- setdiff(names(contrasts), names(Filter(is_categorical, frame[names[used]])))
   if (length(unknown) > 0 || (length(contrasts) > 0 && is.null(names(contrasts)))) {
     warn_ignored(paste0("contrasts$", c(unknown, "")[1]), "it does not name a fixed factor")
@@ -45,7 +46,11 @@ lay_out <- function(frame, terms, groups, contrasts) {
     intercept = attr(terms, "intercept") == 1,
     variables = lapply(used, of_variable),
     terms = lapply(seq_along(attr(terms, "term.labels")), function(j) I(unname(which(membership[used, j] > 0)) - 1)),
-    groups = names(groups)
+    groups = union(names(parts$groups), names(parts$residual)),
+    # As in lme4, a factor before a bar has its own contrasts, whatever the `contrasts` argument says.
+    slopes = unname(lapply(parts$slopes, of_slope)),
+    weights = if ("(weights)" %in% names(frame)) "(weights)",
+    residual_by = if (length(parts$residual) > 0) names(parts$residual)
   )
 }
 
@@ -70,16 +75,17 @@ describe <- function(text, layout, random, omitted) {
   fixed <- list(
     text = text, response = layout$response, offsets = I(layout$offsets), intercept = layout$intercept,
     variables = lapply(layout$variables, of_variable), terms = layout$terms,
+    slopes = lapply(layout$slopes, of_variable), weights = layout$weights, residual_by = layout$residual_by,
     dropped = omitted$rows, missing = as_object(omitted$missing)
   )
   to_json(list(random = random_formula_text(random), fixed = to_json(fixed)))
 }
 
-# The columns of the frame that the layout names. A response or a grouping variable may be absent.
+# The columns of the frame that the layout names. All but the fixed variables may be absent.
 model_columns <- function(frame, layout) {
-  numbers <- lapply(frame[intersect(c(layout$response, layout$offsets), names(frame))], as.double)
+  numbers <- lapply(frame[intersect(c(layout$response, layout$offsets, layout$weights), names(frame))], as.double)
   factors <- lapply(frame[intersect(layout$groups, names(frame))], as_factor)
-  for (variable in layout$variables) {
+  for (variable in c(layout$variables, Filter(function(slope) slope$name %in% names(frame), layout$slopes))) {
     values <- frame[[variable$name]]
     if (variable$factor) {
       factors[[variable$label]] <- as_factor(values)

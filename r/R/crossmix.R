@@ -1,5 +1,5 @@
 crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", level = 0.95,
-                     subset, na.action, offset, contrasts = NULL, ...) {
+                     subset, na.action, offset, contrasts = NULL, weights, residual_by = NULL, ...) {
   call <- match.call()
   check_unsupported(...)
   check_flag(REML, "REML")
@@ -7,28 +7,31 @@ crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", 
   caller <- parent.frame()
   formula <- with_context("the formula cannot be read", "formula", as.formula(formula, env = caller))
   if (missing(na.action)) na.action <- getOption("na.action", na.omit)
-  model <- prepare_model(call, formula, text, data, na.action, contrasts)
+  model <- prepare_model(call, formula, text, data, na.action, contrasts, residual_by)
   settings <- list(method = if (REML) "reml" else "ml", intervals = intervals, level = level)
   reply <- engine("fit", model$described, model_columns(model$frame, model$layout), settings)
   results <- jsonlite::fromJSON(reply$texts[1])
   signal_diagnostics(results$diagnostics)
   structure(class = "crossmix", c(list(version = 2L, call = call, formula = formula), model, list(
     data = used_data(data, call, attr(model$frame, "terms")),
-    arguments = list(REML = REML, intervals = intervals, level = level, na.action = na.action, contrasts = contrasts),
+    arguments = list(
+      REML = REML, intervals = intervals, level = level, na.action = na.action, contrasts = contrasts,
+      residual_by = residual_by
+    ),
     results = results, text = reply$texts[2], model = reply$texts[3]
   )))
 }
 
 # The model frame, and the formula as the library takes it.
-prepare_model <- function(call, formula, text, data, na.action, contrasts) {
-  parts <- split_formula(formula)
+prepare_model <- function(call, formula, text, data, na.action, contrasts, residual_by = NULL) {
+  parts <- split_formula(formula, residual_by)
   fixed_terms <- with_context("the formula cannot be read", "formula", {
     terms(parts$fixed, data = if ("." %in% all.vars(parts$fixed)) data)
   })
-  rows <- model_rows(call, with_variables(stats::formula(fixed_terms), parts$groups), data, na.action)
+  rows <- model_rows(call, with_variables(stats::formula(fixed_terms), parts$others), data, na.action)
   check_response(rows$frame)
   layout <- with_context("the contrasts cannot be set", "model", {
-    lay_out(rows$frame, fixed_terms, parts$groups, contrasts)
+    lay_out(rows$frame, fixed_terms, parts, contrasts)
   })
   list(
     terms = with_frame_attributes(fixed_terms, rows$frame), frame = rows$frame, layout = layout,
@@ -42,7 +45,6 @@ check_unsupported <- function(...) {
   is_given <- vapply(seq_len(...length()), function(i) !is.null(tryCatch(...elt(i), error = identity)), NA)
   names <- names_of_dots(...)[is_given]
   if ("family" %in% names) abort("non-Gaussian responses are not supported yet; leave out `family`", "model")
-  if ("weights" %in% names) abort("prior weights are not supported yet; leave out `weights`", "model")
   known <- names %in% c("control", "verbose", "start")
   if (!all(known)) abort(paste("unused argument:", toString(names[!known])))
   if (any(known)) {

@@ -8,24 +8,35 @@ results_with <- function(object, intervals, level) {
   jsonlite::fromJSON(ask_rows(object, "fit", settings = list(intervals = intervals, level = level))$texts[1])
 }
 
-# The ends for the standard deviations in lme4's order, then for the coefficients.
+# The ends for the standard deviations and correlations in lme4's order, then for the coefficients.
 interval_ends <- function(object, method, level) {
-  order <- c(term_order(object), nrow(object$results$random))
   if (identical(method, "Wald")) {
     reach <- qnorm((1 + level) / 2) * as.double(object$results$fixed$std_error)
-    return(rbind(matrix(NA_real_, length(order), 2), cbind(fixef(object) - reach, fixef(object) + reach)))
+    none <- matrix(NA_real_, nrow(random_parameters(object$results)), 2)
+    return(rbind(none, cbind(fixef(object) - reach, fixef(object) + reach)))
   }
   results <- results_with(object, method, level)
   ends <- function(table) cbind(as.double(table$lower), as.double(table$upper))
-  rbind(sqrt(ends(results$random[order, ])), ends(results$fixed))
+  rbind(ends(random_parameters(results)), ends(results$fixed))
+}
+
+parameter_labels <- function(results, old_names) {
+  table <- random_parameters(results)
+  terms <- table[seq_len(nrow(table) - sum(is_residual(results))), ]
+  blocks <- blocks_of(results)
+  groups <- names(blocks)[match(terms$grp, make.unique(names(blocks)))]
+  labels <- ifelse(is.na(terms$var2), paste0("sd_", terms$var1), paste0("cor_", terms$var2, ".", terms$var1))
+  levels <- table$var1[-seq_len(nrow(terms))]
+  c(
+    if (old_names) sprintf(".sig%02d", seq_along(labels)) else paste0(labels, "|", groups),
+    paste0(if (old_names) ".", "sigma", ifelse(is.na(levels), "", paste0("|", levels)))
+  )
 }
 
 confint.crossmix <- function(object, parm, level = object$results$level, method = object$results$intervals,
                              oldNames = TRUE, quiet = TRUE, ...) {
   check_unused(...)
-  groups <- names(ngrps.crossmix(object))
-  random <- if (oldNames) sprintf(".sig%02d", seq_along(groups)) else paste0("sd_(Intercept)|", groups)
-  random <- c(random, if (oldNames) ".sigma" else "sigma")
+  random <- parameter_labels(object$results, oldNames)
   ends <- interval_ends(object, method, level)
   percents <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, digits = 3), "%")
   dimnames(ends) <- list(c(random, names(fixef(object))), percents)

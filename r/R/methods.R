@@ -24,7 +24,8 @@ summary.crossmix <- function(object, ddf = "Satterthwaite", correlation = FALSE,
     call = object$call, coefficients = coefficients, varcor = VarCorr(object), sigma = sigma(object),
     logLik = logLik(object), ngrps = ngrps.crossmix(object), vcov = vcov(object),
     AICtab = if (isREML.crossmix(object)) c(REML = deviance(object)) else c(criteria, df.resid = df.residual(object)),
-    residuals = residuals(object, scaled = TRUE), text = object$text, diagnostics = object$results$diagnostics
+    residuals = residuals(object, "pearson", scaled = TRUE),
+    text = object$text, diagnostics = object$results$diagnostics
   ))
 }
 
@@ -62,7 +63,18 @@ vcov.crossmix <- function(object, complete = FALSE, correlation = FALSE, ...) {
 
 sigma.crossmix <- function(object, ...) {
   check_unused(...)
-  rev(object$results$random$std_dev)[1]
+  # Residual groups have no one value; VarCorr() gives each group's.
+  if (is.null(object$results$residual_by)) rev(object$results$random$std_dev)[1] else NA_real_
+}
+
+weights.crossmix <- function(object, type = "prior", ...) {
+  check_unused(...)
+  one_of(type, "type", c("prior", "working"))
+  naresid(attr(object$frame, "na.action"), row_weights(object))
+}
+
+row_weights <- function(object) {
+  if (is.null(object$layout$weights)) rep(1, nobs(object)) else as.double(object$frame[["(weights)"]])
 }
 
 logLik.crossmix <- function(object, REML = NULL, ...) {
@@ -120,8 +132,8 @@ model.frame.crossmix <- function(formula, fixed.only = FALSE, ...) {
 }
 
 # The contrasts of the fit, as model.matrix takes them.
-fitted_contrasts <- function(object) {
-  factors <- Filter(function(variable) variable$factor, object$layout$variables)
+fitted_contrasts <- function(variables) {
+  factors <- Filter(function(variable) variable$factor, variables)
   coding <- lapply(factors, function(variable) Find(Negate(is.null), list(variable$contrasts, "contr.treatment")))
   if (length(factors) > 0) setNames(coding, vapply(factors, `[[`, "", "name"))
 }
@@ -133,7 +145,7 @@ full_model_matrix <- function(object, frame = object$frame, terms = object$terms
   }
   is_long <- vapply(frame, inherits, NA, "integer64")
   frame[is_long] <- lapply(frame[is_long], as.double)
-  model.matrix(terms, frame, contrasts.arg = fitted_contrasts(object))
+  model.matrix(terms, frame, contrasts.arg = fitted_contrasts(object$layout$variables))
 }
 
 model.matrix.crossmix <- function(object, type = "fixed", ...) {

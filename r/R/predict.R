@@ -1,32 +1,67 @@
-# Predictions, residuals and simulated responses.
+# Predictions and residuals.
 
-# The random terms that `re.form` keeps: NULL for all.
-kept_terms <- function(re.form) {
+columns_of <- function(group) {
+  sort(gsub("`", "", strsplit(group, ":", fixed = TRUE)[[1]]))
+}
+
+groupings_of <- function(term) {
+  attr(terms(as.formula(call("~", with_column_names(term[[3]])))), "term.labels")
+}
+
+# Those of the random terms that have this grouping.
+terms_with <- function(random, group) {
+  Filter(function(term) list(columns_of(group)) %in% lapply(groupings_of(term), columns_of), random)
+}
+
+# The groupings that `re.form` keeps: NULL for all.
+kept_terms <- function(object, re.form) {
   if (is.null(re.form)) {
     return(NULL)
   }
   if (!inherits(re.form, "formula")) {
     return(if (is.na(re.form)) character() else abort("`re.form` must be NULL, NA or a formula such as ~ (1 | a)"))
   }
-  labels <- function(term) attr(terms(as.formula(call("~", with_column_names(term[[3]])))), "term.labels")
-  as.character(unlist(lapply(random_terms(re.form[[length(re.form)]]), labels)))
+  wanted <- random_terms(re.form[[length(re.form)]])
+  effects <- function(random, group) {
+    labels <- function(terms) c(attr(terms, "term.labels"), rep("1", attr(terms, "intercept")))
+    lapply(unlist(lapply(lapply(terms_with(random, group), effect_terms), labels)), columns_of)
+  }
+  groups <- unique(as.character(unlist(lapply(wanted, groupings_of))))
+  for (group in groups) {
+    fitted <- effects(parts_of(object)$random, group)
+    if (length(fitted) > 0 && !setequal(fitted, effects(wanted, group))) {
+      abort(paste0("`re.form` must keep all the effects of `", group, "` or none; write its term as in the fit"))
+    }
+  }
+  groups
 }
 
-new_frame <- function(object, newdata, terms) {
-  groups <- split_formula(object$formula)$groups
+# The variables besides the fixed ones that a prediction reads, with the constants that they had in the fit.
+other_variables <- function(object, terms, with_noise) {
+  parts <- parts_of(object)
   if (!is.null(terms) && !"decompose" %in% all.names(object$terms)) {
-    groups <- groups[names(groups) %in% gsub("`", "", unlist(strsplit(terms, ":", fixed = TRUE)))]
+    parts$groups <- parts$groups[names(parts$groups) %in% unlist(lapply(terms, columns_of))]
+    kept <- unlist(lapply(terms, terms_with, random = parts$random))
+    parts$slopes <- parts$slopes[parts$slopes %in% unlist(lapply(kept, variables_before_bar))]
   }
+  whole <- attr(object$frame, "terms")
+  fitted <- as.list(attr(whole, "predvars"))[-1]
+  names(fitted) <- vapply(as.list(attr(whole, "variables"))[-1], frame_name, "")
+  c(parts$groups, fitted[names(parts$slopes)], if (with_noise) parts$residual)
+}
+
+new_frame <- function(object, newdata, others) {
   fitted <- if (object$version > 1) object$data else object$frame
   fixed_terms <- delete.response(object$terms)
   # A group's label in text needs no converting: the library finds the level of the same value.
-  is_typed <- function(name) name %in% all.vars(fixed_terms) || !is_categorical(newdata[[name]])
+  covariates <- unlist(lapply(c(fixed_terms, parts_of(object)$slopes), all.vars))
+  is_typed <- function(name) name %in% covariates || !is_categorical(newdata[[name]])
   for (name in Filter(is_typed, intersect(names(fitted), names(newdata)))) {
     check_type(newdata[[name]], name)
     newdata[[name]] <- conform(newdata[[name]], fitted[[name]], name)
   }
   frame <- model.frame(fixed_terms, newdata, na.action = na.pass)
-  frame[names(groups)] <- lapply(groups, eval, newdata, environment(object$formula))
+  for (name in names(others)) frame[[name]] <- eval(others[[name]], newdata, environment(object$formula))
   if ("(offset)" %in% object$layout$offsets) {
     frame[["(offset)"]] <- eval(object$call$offset, newdata, environment(object$formula))
   }
@@ -35,7 +70,7 @@ new_frame <- function(object, newdata, terms) {
 
 # As in lme4, a missing group can count as a level that the fit did not see.
 with_missing_as_new <- function(frame, layout) {
-  fixed <- vapply(layout$variables, `[[`, "", "name")
+  fixed <- vapply(c(layout$variables, layout$slopes), `[[`, "", "name")
   for (name in setdiff(intersect(layout$groups, names(frame)), fixed)) {
     if (anyNA(frame[[name]])) {
       labels <- as_factor(frame[[name]])
@@ -47,12 +82,13 @@ with_missing_as_new <- function(frame, layout) {
 }
 
 # A list of the fit, its standard error, and the ends of the prediction interval.
-predicted <- function(object, frame, ...) {
-  columns <- model_columns(frame, object$layout)
+predicted <- function(object, frame, ..., is_interval = FALSE) {
+  columns <- model_columns(frame, replace(object$layout, "weights", "(weights)"))
   # The library counts the rows from the columns, and a prediction may read none.
   columns$numbers[["(rows)"]] <- double(nrow(frame))
   reply <- ask_model(object, "predict", as_object(list(...)), columns)
-  signal_diagnostics(jsonlite::fromJSON(reply$texts))
+  notes <- jsonlite::fromJSON(reply$texts)
+  signal_diagnostics(notes, setdiff(notes$code, if (!is_interval) "unit_weight"))
   lapply(reply$numbers, function(value) {
     setNames(replace(value, is.nan(value), NA), if (length(value) > 0) rownames(frame))
   })
@@ -60,25 +96,30 @@ predicted <- function(object, frame, ...) {
 
 predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.levels = FALSE, se.fit = FALSE,
                              interval = c("none", "prediction"), level = object$results$level,
-                             type = c("link", "response"), na.action = na.pass, ...) {
+                             type = c("link", "response"), na.action = na.pass, weights = NULL, ...) {
   one_of(type, "type", c("link", "response"))
   if (...length() > 0) abort(paste("unused argument:", toString(names_of_dots(...))))
   check_flag(allow.new.levels, "allow.new.levels")
   check_flag(se.fit, "se.fit")
   with_interval <- one_of(interval, "interval", c("none", "prediction")) == "prediction"
   if (!missing(level) && !with_interval) warn_ignored("level", "it is for interval = \"prediction\"")
-  terms <- kept_terms(re.form)
+  if (!is.null(weights) && (is.null(newdata) || !with_interval)) {
+    warn_ignored("weights", "it is for the intervals of `newdata`")
+  }
+  terms <- kept_terms(object, re.form)
   frame <- object$frame
   if (!is.null(newdata)) {
     frame <- with_context("the variables cannot be taken from `newdata`", "data", {
-      frame <- new_frame(object, newdata, terms)
+      frame <- new_frame(object, newdata, other_variables(object, terms, se.fit || with_interval))
+      if (with_interval) frame[["(weights)"]] <- weights
       match.fun(na.action)(if (allow.new.levels) with_missing_as_new(frame, object$layout) else frame)
     })
   }
   values <- withCallingHandlers(
     predicted(
       object, frame, terms = if (!is.null(terms)) I(terms),
-      refuse_unseen = !allow.new.levels, level = if (se.fit || with_interval) level
+      refuse_unseen = !allow.new.levels, level = if (se.fit || with_interval) level,
+      weights = if (with_interval && "(weights)" %in% names(frame)) "(weights)", is_interval = with_interval
     ),
     crossmix_data_error = function(error) {
       if (grepl("has a level of", conditionMessage(error))) {
@@ -98,31 +139,10 @@ fitted.crossmix <- function(object, ...) {
 
 residuals.crossmix <- function(object, type = c("response", "pearson", "deviance", "working"), scaled = FALSE, ...) {
   check_unused(...)
-  one_of(type, "type", c("response", "pearson", "deviance", "working"))
+  type <- one_of(type, "type", c("response", "pearson", "deviance", "working"))
   residuals <- predicted(object, object$frame, residuals = TRUE)[[1]]
-  naresid(attr(object$frame, "na.action"), residuals / if (scaled) sigma(object) else 1)
-}
-
-# The draws come from R's generator, so that set.seed() governs them.
-simulate.crossmix <- function(object, nsim = 1, seed = NULL, use.u = FALSE, re.form = if (use.u) NULL else NA, ...) {
-  if (...length() > 0) abort(paste("unused argument:", toString(names_of_dots(...))))
-  if (!is.null(seed)) set.seed(seed) else if (!exists(".Random.seed", globalenv())) runif(1)
-  state <- get(".Random.seed", globalenv())
-  terms <- kept_terms(re.form)
-  frame <- object$frame
-  draws <- matrix(predicted(object, frame, terms = if (!is.null(terms)) I(terms))[[1]], nrow(frame), nsim)
-  columns_of <- function(term) sort(gsub("`", "", strsplit(term, ":", fixed = TRUE)[[1]]))
-  for (k in term_order(object)) {
-    columns <- columns_of(object$results$random$group[k])
-    if (!is.null(terms) && !list(columns) %in% lapply(terms, columns_of)) {
-      level <- as_factor(do.call(paste, lapply(unname(frame[columns]), function(x) as.integer(as_factor(x)))))
-      effects <- matrix(rnorm(nlevels(level) * nsim, sd = object$results$random$std_dev[k]), ncol = nsim)
-      draws <- draws + effects[as.integer(level), , drop = FALSE]
-    }
-  }
-  draws <- draws + rnorm(length(draws), sd = sigma(object))
-  dimnames(draws) <- list(rownames(frame), paste0("sim_", seq_len(nsim)))
-  structure(as.data.frame(napredict(attr(frame, "na.action"), draws)), seed = state)
+  if (type %in% c("pearson", "deviance")) residuals <- residuals * sqrt(row_weights(object))
+  naresid(attr(object$frame, "na.action"), residuals / if (scaled) row_sigmas(object) else 1)
 }
 
 plot.crossmix <- function(x, form = NULL, xlab = "Fitted value", ylab = "Residual", ...) {

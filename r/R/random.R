@@ -1,59 +1,29 @@
-# The random part, in lme4's shapes.
-
-# lme4 lists the terms with the most levels first. It leaves them as they are if they already come so.
-term_order <- function(object) {
-  levels <- unlist(object$results$groups)
-  if (any(diff(levels) > 0)) rev(order(levels)) else seq_along(levels)
-}
-
-ngrps.crossmix <- function(object, ...) {
-  check_unused(...)
-  vapply(object$results$groups, as.double, 0)[term_order(object)]
-}
-
-VarCorr.crossmix <- function(x, sigma = 1, ...) {
-  check_unused(...)
-  if (!identical(sigma, 1)) warn_ignored("sigma", "the variances are the fit's own")
-  random <- x$results$random[term_order(x), ]
-  cell <- function(value) matrix(as.double(value), dimnames = list("(Intercept)", "(Intercept)"))
-  of_term <- function(variance, sd) structure(cell(variance), stddev = c(`(Intercept)` = sd), correlation = cell(1))
-  terms <- setNames(Map(of_term, random$variance, random$std_dev), random$group)
-  structure(terms, sc = stats::sigma(x), useSc = TRUE, class = c("VarCorr.crossmix", "VarCorr.merMod"))
-}
-
-as.data.frame.VarCorr.crossmix <- function(x, ...) {
-  data.frame(
-    grp = c(names(x), "Residual"), var1 = c(rep("(Intercept)", length(x)), NA), var2 = NA_character_,
-    vcov = unname(c(vapply(x, c, 0), attr(x, "sc")^2)), sdcor = unname(c(vapply(x, attr, 0, "stddev"), attr(x, "sc")))
-  )
-}
-
-print.VarCorr.crossmix <- function(x, digits = max(3, getOption("digits") - 2), comp = "Std.Dev.", ...) {
-  check_unused(...)
-  table <- as.data.frame(x)
-  values <- cbind(Variance = format(table$vcov, digits = digits), Std.Dev. = format(table$sdcor, digits = digits))
-  shown <- values[, match.arg(comp, colnames(values), several.ok = TRUE), drop = FALSE]
-  shown <- cbind(Groups = table$grp, Name = ifelse(is.na(table$var1), "", table$var1), shown)
-  print(`rownames<-`(shown, rep("", nrow(shown))), quote = FALSE)
-  invisible(x)
-}
+# The predicted effects, in lme4's shapes.
 
 ranef.crossmix <- function(object, condVar = TRUE, drop = FALSE, whichel = NULL, ...) {
   check_unused(...)
+  results <- object$results
   reply <- ask_model(object, "effects")
-  sizes <- unlist(object$results$groups)
-  of_term <- function(rows) {
-    effects <- data.frame(`(Intercept)` = reply$numbers[[1]][rows], check.names = FALSE)
-    rownames(effects) <- make.unique(reply$texts[rows])
-    variances <- if (condVar) reply$numbers[[2]][rows]^2
-    if (drop) {
-      structure(setNames(effects[[1]], rownames(effects)), postVar = variances)
+  labels <- split(reply$texts, rep(seq_along(results$groups), unlist(results$groups)))
+  blocks <- blocks_of(results)
+  of_term <- function(group) {
+    k <- match(group, names(results$groups))
+    own <- unname(blocks[names(blocks) == group])
+    # Each block's columns, counted within the term.
+    columns <- lapply(own, `-`, min(unlist(own)) - 1)
+    size <- length(unlist(own))
+    estimates <- matrix(reply$numbers[[2 * k - 1]], ncol = size, byrow = TRUE)[, unlist(columns), drop = FALSE]
+    dimnames(estimates) <- list(make.unique(labels[[k]]), results$random$term[unlist(own)])
+    covariances <- array(reply$numbers[[2 * k]], c(size, size, nrow(estimates)))
+    covariances <- if (condVar) lapply(columns, function(j) covariances[j, j, , drop = FALSE])
+    if (condVar) names(covariances) <- vapply(own, function(rows) results$random$term[rows[1]], "")
+    if (drop && size == 1) {
+      structure(estimates[, 1], postVar = c(covariances[[1]]))
     } else {
-      structure(effects, postVar = if (condVar) array(variances, c(1, 1, length(rows))))
+      structure(as.data.frame(estimates), postVar = if (length(own) == 1) covariances[[1]] else covariances)
     }
   }
-  terms <- setNames(lapply(split(seq_along(reply$texts), rep(seq_along(sizes), sizes)), of_term), names(sizes))
-  terms <- terms[term_order(object)]
+  terms <- lapply(setNames(nm = unique(names(blocks))), of_term)
   structure(if (is.null(whichel)) terms else terms[whichel], class = c("ranef.crossmix", "ranef.mer"))
 }
 
@@ -66,10 +36,14 @@ as.data.frame.ranef.crossmix <- function(x, ...) {
   of_term <- function(name, effects) {
     levels <- rownames(effects)
     table <- data.frame(
-      grpvar = name, term = factor("(Intercept)"), grp = factor(levels, levels[order(effects[[1]])]),
-      condval = effects[[1]]
+      grpvar = name, term = factor(rep(names(effects), each = length(levels)), unique(names(effects))),
+      grp = factor(rep(levels, ncol(effects)), levels[order(effects[[1]])]),
+      condval = unlist(effects, use.names = FALSE)
     )
-    if (!is.null(attr(effects, "postVar"))) table$condsd <- sqrt(c(attr(effects, "postVar")))
+    covariances <- attr(effects, "postVar")
+    variances <- function(block) lapply(seq_len(nrow(block)), function(j) block[j, j, ])
+    if (is.array(covariances)) covariances <- list(covariances)
+    if (!is.null(covariances)) table$condsd <- sqrt(unlist(lapply(covariances, variances), use.names = FALSE))
     table
   }
   do.call(rbind, unname(Map(of_term, names(x), x)))
@@ -77,12 +51,13 @@ as.data.frame.ranef.crossmix <- function(x, ...) {
 
 coef.crossmix <- function(object, ...) {
   check_unused(...)
-  fixed <- fixef(object)
-  if (!"(Intercept)" %in% names(fixed)) fixed <- c(`(Intercept)` = 0, fixed)
-  of_term <- function(effects) {
-    table <- data.frame(lapply(fixed, rep, nrow(effects)), row.names = rownames(effects), check.names = FALSE)
-    table[["(Intercept)"]] <- table[["(Intercept)"]] + effects[[1]]
+  effects <- ranef(object, condVar = FALSE)
+  only_random <- setdiff(unlist(lapply(effects, names)), names(fixef(object)))
+  fixed <- c(setNames(double(length(only_random)), only_random), fixef(object))
+  of_term <- function(own) {
+    table <- data.frame(lapply(fixed, rep, nrow(own)), row.names = rownames(own), check.names = FALSE)
+    table[names(own)] <- table[names(own)] + own
     table
   }
-  structure(lapply(ranef(object, condVar = FALSE), of_term), class = "coef.mer")
+  structure(lapply(effects, of_term), class = "coef.mer")
 }

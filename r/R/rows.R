@@ -3,14 +3,31 @@
 # The model frame of `whole`, a formula with every variable, and a count of what was left out of it.
 model_rows <- function(call, whole, data, na.action) {
   if (any(vapply(if (is.list(data)) data, inherits, NA, "integer64"))) requireNamespace("bit64", quietly = TRUE)
-  framing <- call[c(1, match(c("subset", "offset"), names(call), 0))]
+  framing <- call[c(1, match(c("subset", "weights", "offset"), names(call), 0))]
   framing[[1]] <- quote(stats::model.frame)
   framing[c("formula", "data", "na.action")] <- list(whole, quote(data), quote(stats::na.pass))
   with_context("the variables cannot be taken from the data", "data", {
     frame <- eval(framing)
     check_frame(frame)
-    complete_rows(frame, na.action)
+    complete_rows(rows_with_weight(frame), na.action)
   })
+}
+
+rows_with_weight <- function(frame) {
+  weights <- frame[["(weights)"]]
+  if (!is.null(weights) && !(is.numeric(weights) && NCOL(weights) == 1)) {
+    abort("`weights` must be one numeric column", "data")
+  }
+  if (any(weights < 0, na.rm = TRUE)) {
+    row <- rownames(frame)[which(weights < 0)[1]]
+    abort(paste("row", row, "has a negative weight; a weight cannot be negative, and zero drops the row"), "data")
+  }
+  if (!0 %in% weights) {
+    return(frame)
+  }
+  text <- paste("rows with a weight of zero have no part in the fit:", sum(weights %in% 0))
+  signal_diagnostics(list(code = "zero_weights", message = text))
+  structure(frame[!weights %in% 0, , drop = FALSE], terms = attr(frame, "terms"))
 }
 
 check_frame <- function(frame) {
@@ -41,15 +58,19 @@ complete_rows <- function(frame, na.action) {
 
 # The columns of the data that the fit read, before any function or subset. They share the data's memory.
 used_data <- function(data, call, terms) {
-  used <- intersect(names(data), c(all.vars(terms), all.vars(call$subset), all.vars(call$offset)))
+  used <- intersect(names(data), unlist(lapply(list(terms, call$subset, call$weights, call$offset), all.vars)))
   if (is.data.frame(data)) as.data.frame(data)[used] else if (!is.null(data)) as.list(data)[used]
 }
 
+parts_of <- function(object) {
+  split_formula(object$formula, object$arguments$residual_by)
+}
+
 gives_fitted_rows <- function(data, object) {
-  whole <- with_variables(stats::formula(object$terms), split_formula(object$formula)$groups)
+  whole <- with_variables(stats::formula(object$terms), parts_of(object)$others)
   na.action <- if (is.null(object$arguments)) na.omit else object$arguments$na.action
   tryCatch(error = function(error) FALSE, {
-    frame <- suppressWarnings(model_rows(object$call, whole, data, na.action)$frame)
+    frame <- suppressMessages(suppressWarnings(model_rows(object$call, whole, data, na.action)$frame))
     identical(lapply(frame, as.vector), lapply(object$frame, as.vector))
   })
 }

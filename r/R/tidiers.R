@@ -9,7 +9,7 @@ tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, co
                           conf.level = x$results$level, conf.method = x$results$intervals, ...) {
   check_unused(...)
   effects <- vapply(effects, one_of, "", "effects", c("fixed", "ran_pars", "ran_vals"), USE.NAMES = FALSE)
-  variances <- as.data.frame(VarCorr(x))
+  variances <- random_parameters(x$results)
   random <- seq_len(nrow(variances))
   ends <- if (conf.int) interval_ends(x, conf.method, conf.level) else matrix(NA, nrow(variances) + length(fixef(x)), 2)
   rows <- function(effect, group, term, estimate, ends, error = NA, statistic = NA, df = NA, p = NA, level = NA) {
@@ -21,19 +21,24 @@ tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, co
     }
   }
   fixed <- x$results$fixed
-  power <- 1 + ("vcov" %in% scales)
-  terms <- paste0(c("sd__", "var__")[power], ifelse(is.na(variances$var1), "Observation", variances$var1))
+  on_variances <- "vcov" %in% scales
+  is_pair <- !is.na(variances$var2)
+  prefixes <- if (on_variances) c("var__", "cov__") else c("sd__", "cor__")
+  terms <- paste0(prefixes[1 + is_pair], ifelse(is.na(variances$var1), "Observation", variances$var1))
+  terms[is_pair] <- paste0(terms, ".", variances$var2)[is_pair]
+  # A correlation has an interval, and a covariance has none.
+  if (on_variances) ends[random, ] <- ends[random, ]^2 + ifelse(is_pair, NA, 0)
   table <- rbind(
     rows(
       "fixed", NA, fixed$term, fixed$estimate, ends[-random, , drop = FALSE],
       fixed$std_error, fixed$statistic, fixed$df, fixed$p_value
     ),
-    rows("ran_pars", variances$grp, terms, variances$sdcor^power, ends[random, ]^power),
+    rows("ran_pars", variances$grp, terms, variances[[if (on_variances) "vcov" else "sdcor"]], ends[random, ]),
     if ("ran_vals" %in% effects) {
       values <- as.data.frame(ranef(x))
       ends <- values$condval + outer(values$condsd, qnorm(c(1 - conf.level, 1 + conf.level) / 2))
       level <- as.character(values$grp)
-      rows("ran_vals", values$grpvar, "(Intercept)", values$condval, ends, values$condsd, level = level)
+      rows("ran_vals", values$grpvar, as.character(values$term), values$condval, ends, values$condsd, level = level)
     }
   )
   as_table(table[setdiff(names(table), c(

@@ -14,13 +14,20 @@ lme4 or nlme is attached or not.
 tests it at the first level of \code{b}. Where empty cells leave that average undefined, the test is \code{NA}.
 \item When \code{anova} compares fits that differ by one variance, its p-value is from the boundary mixture, and so is
 half of lme4's. Fits that are not nested get no p-value.
-\item A variance of zero is exactly zero. There is nothing to tune: \code{control}, \code{start} and \code{verbose} are
+\item A variance of zero is exactly zero, and a singular fit says what has no variance. There is nothing to tune: \code{control}, \code{start} and \code{verbose} are
 ignored with a message, and a sound fit gives no convergence warning. Any other argument that has no effect gets a
 warning or an error.
 \item \code{update} and emmeans use the fit's own rows. If the data that the call names have changed, they warn and still
 use those rows; give \code{data} to fit others.
 \item \code{predict} finds a level by its value, so \code{"1.0"} finds \code{1}, and takes new dates and durations in the
 fit's zone and units. With \code{allow.new.levels = TRUE}, a message counts the unseen levels.
+\item \code{(f || a)} drops every correlation, even among the columns of a factor, which lme4 keeps.
+\code{diag(f | a)} is the same.
+\item A slope that does not vary within its group is an error, unless it codes conditions and is a true slope of another
+term. That fits with a warning. \code{re.form} keeps all the effects of a grouping, or none.
+\item A row with a weight of zero is dropped, and is not counted by \code{nobs}.
+\item \code{residual_by} gives each level of a column its own residual variance. \code{VarCorr} lists them, and
+\code{sigma} is then \code{NA}.
 \item A random term that the fixed terms absorb, or that groups the rows as another does, is an error.
 \item \code{vcov} is a plain matrix, \code{plot} uses base graphics, and \code{deviance} of a REML fit is the REML criterion.
 \item A fit is an S3 object, not a \code{merMod}.
@@ -28,8 +35,8 @@ fit's zone and units. With \code{allow.new.levels = TRUE}, a message counts the 
 }
 \section{What is missing}{
 \itemize{
-\item Random slopes, non-Gaussian responses (\code{glmer}), and \code{weights}.
-\item \code{getME}, \code{isSingular} (see \code{as.list(fit)$random$boundary}), \code{refit}, \code{bootMer},
+\item Non-Gaussian responses (\code{glmer}).
+\item \code{getME}, \code{isSingular} (see \code{as.list(fit)$singular}), \code{refit}, \code{bootMer},
 \code{drop1}, \code{hatvalues}, and formulas in \code{plot}.
 \item \code{car::Anova} and \code{multcomp::glht}; use \code{anova} and emmeans.
 \item Kenward-Roger degrees of freedom, and tests of types I and II.

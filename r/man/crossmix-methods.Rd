@@ -16,7 +16,7 @@
 \description{
 \code{print}, \code{summary}, \code{fixef}, \code{ranef}, \code{coef}, \code{VarCorr}, \code{vcov}, \code{sigma},
 \code{logLik}, \code{AIC}, \code{BIC}, \code{deviance}, \code{nobs}, \code{df.residual}, \code{fitted},
-\code{residuals}, \code{update}, \code{formula}, \code{terms}, \code{model.frame}, \code{model.matrix} and \code{plot}
+\code{residuals}, \code{weights}, \code{update}, \code{formula}, \code{terms}, \code{model.frame}, \code{model.matrix} and \code{plot}
 work as for lme4; \code{tidy}, \code{glance} and \code{augment} as in broom.mixed; and emmeans takes a fit directly.
 The methods below have more to say.
 }
@@ -27,7 +27,7 @@ The methods below have more to say.
 \method{predict}{crossmix}(object, newdata = NULL, re.form = NULL,
         allow.new.levels = FALSE, se.fit = FALSE,
         interval = c("none", "prediction"), level = object$results$level,
-        type = c("link", "response"), na.action = na.pass, ...)
+        type = c("link", "response"), na.action = na.pass, weights = NULL, ...)
 
 \method{anova}{crossmix}(object, ..., refit = TRUE, type = 3, ddf = "Satterthwaite",
       test = NULL, model.names = NULL)
@@ -54,6 +54,7 @@ the fit's kind of intervals.}
 \item{interval}{\code{"prediction"} for an interval that covers a new observation.}
 \item{type}{For \code{predict}, either word gives the same. For \code{anova}, only 3.}
 \item{na.action}{What to do with incomplete rows of \code{newdata}.}
+\item{weights}{The weight of each row of \code{newdata}, for its interval; 1 by default.}
 \item{refit}{Whether REML fits are compared by ML. They always are when their fixed parts differ.}
 \item{ddf}{Only \code{"Satterthwaite"}.}
 \item{test}{Only the test that is made: \code{"F"} for one fit, \code{"Chisq"} or \code{"LRT"} for several.}
@@ -64,7 +65,7 @@ the fit's kind of intervals.}
 \item{\dots}{For \code{anova}, more fits to compare.}
 }
 \value{
-\code{confint} gives a matrix, with the random terms on the standard-deviation scale. \code{anova} gives type III
+\code{confint} gives a matrix, with the random terms on the standard-deviation and correlation scales. \code{anova} gives type III
 tests for one fit, and likelihood-ratio tests for several. \code{influence} gives a matrix with a row for each level:
 the estimates with it less the estimates without it, approximately. \code{as.list} gives all the results, as the
 command line's JSON does.

@@ -2,23 +2,25 @@
 \alias{crossmix}
 \title{Fit a Linear Mixed Model with Crossed Random Effects}
 \description{
-Fits a linear mixed model with random intercepts, exactly, by REML or ML. It is called as \code{lme4::lmer} is;
+Fits a linear mixed model with random intercepts and slopes, exactly, by REML or ML. It is called as \code{lme4::lmer} is;
 see \link{coming-from-lme4}.
 }
 \usage{
 crossmix(formula, data = NULL, REML = TRUE, intervals = "adjusted", level = 0.95,
-         subset, na.action, offset, contrasts = NULL, ...)
+         subset, na.action, offset, contrasts = NULL, weights, residual_by = NULL, ...)
 }
 \arguments{
-\item{formula}{A formula, or its text, such as \code{y ~ x + (1 | a) + (1 | b) + (1 | a:b)}. The fixed part may hold
+\item{formula}{A formula, or its text, such as \code{y ~ x + (x | a) + (1 | b) + (1 | a:b)}. The fixed part may hold
 anything that \code{\link{model.matrix}} can build, and \code{decompose(x)}, which gives \code{x} a slope at each
-level of the design. Random terms are intercepts, crossed or nested.}
+level of the design. Random terms may be crossed or nested.}
 \item{data}{A data frame.}
 \item{REML}{\code{TRUE} for restricted maximum likelihood, \code{FALSE} for maximum likelihood.}
 \item{intervals}{\code{"adjusted"}, which allow for heavy tails; \code{"normal"}; \code{"profile"}; or, for balanced
 data, the \code{"asymptotic"} ones of Lyu, Sisson and Welsh (2024).}
 \item{level}{The confidence level.}
 \item{subset, na.action, offset, contrasts}{As for \code{\link{lm}}.}
+\item{weights}{Each row's residual variance is divided by its weight. A weight of zero drops the row.}
+\item{residual_by}{A column each of whose levels has its own residual variance, as \code{"env"} or \code{~ env}.}
 \item{\dots}{lme4's \code{control}, \code{start} and \code{verbose}, which are ignored with a message.}
 }
 \details{
@@ -37,4 +39,5 @@ models. arXiv:2401.06446.
 \examples{
 fit <- crossmix(score ~ Machine + (1 | Worker) + (1 | Worker:Machine), nlme::Machines)
 summary(fit)
+crossmix(distance ~ age + (age | Subject), nlme::Orthodont, residual_by = ~Sex)
 }
