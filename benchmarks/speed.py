@@ -8,7 +8,7 @@ import subprocess
 import sys
 
 from measure import ROOT, Measured, capped, crossmix, print_table
-from workloads import WORKLOADS, Workload
+from workloads import WORKLOADS, Workload, own_workload
 
 PEERS = ("polars", "glmm", "lme4", "gpboost")
 IN_FRAME = ("balanced-1m", "InstEval")
@@ -81,6 +81,7 @@ def against_limits(workload: Workload, ours: Measured) -> list[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", help="all of them if none is named")
+    parser.add_argument("--own", nargs=2, action="append", default=[], metavar=("FILE", "FORMULA"))
     parser.add_argument("--peers", default=",".join(PEERS))
     parser.add_argument("--limit", type=float, default=120, help="the seconds after which a peer is stopped")
     arguments = parser.parse_args()
@@ -88,7 +89,8 @@ def main() -> None:
         parser.error(f"unknown workloads: {sorted(unknown)}")
 
     rows, frames, limits, disagreements = [], [], [], []
-    for workload in (w for w in WORKLOADS if w.name in arguments.workloads or not arguments.workloads):
+    chosen = [w for w in WORKLOADS if w.name in arguments.workloads or not (arguments.workloads or arguments.own)]
+    for workload in chosen + [own_workload(*own) for own in arguments.own]:
         ours = crossmix("fit", workload.file(), workload.formula, "--timings")
         names = [name for name in workload.peers if name in arguments.peers.split(",")]
         theirs = {name: peer(name, workload, arguments.limit, in_r=name == "lme4") for name in names}

@@ -31,8 +31,7 @@ def responses(random: Random, a: Codes, b: Codes, interaction: bool = True) -> p
     y = 5 * xa + 7 * xb + 4 * xw + per(a, 3) + per(b, 7) + random.normal(0, 9, len(a))
     if interaction:
         y += 3 * xab + per(cell, 6)
-    frame = pl.DataFrame({"a": a, "b": b, "xa": xa, "xb": xb, "xab": xab, "xw": xw, "y": y})
-    frame = frame.with_columns(a="a" + pl.col("a").cast(pl.String), b="b" + pl.col("b").cast(pl.String))
+    frame = labelled(a, b, xa=xa, xb=xb, xab=xab, xw=xw, y=y)
     return frame if interaction else frame.drop("xab")
 
 
@@ -78,15 +77,44 @@ def wide_factor(random: Random) -> pl.DataFrame:
     return frame.with_columns(f="f" + pl.Series(random.integers(100, size=len(frame))).cast(pl.String))
 
 
+def slope_effects(random: Random, codes: Codes, columns: NDArray[np.float64], rank: int) -> NDArray[np.float64]:
+    """Each row's sum of its level's effects, whose covariance has this rank."""
+    effects = random.normal(size=(int(codes.max()) + 1, rank)) @ random.normal(0, 0.3, (rank, columns.shape[1]))
+    return np.asarray((effects[codes] * columns).sum(axis=1))
+
+
+def labelled(a: Codes, b: Codes, **numbers: NDArray[np.float64]) -> pl.DataFrame:
+    frame = pl.DataFrame({"a": a, "b": b, **numbers})
+    return frame.with_columns(a="a" + pl.col("a").cast(pl.String), b="b" + pl.col("b").cast(pl.String))
+
+
+def maximal(random: Random) -> pl.DataFrame:
+    a, b = np.divmod(np.flatnonzero(random.random(72 * 240) < 0.94), 240)
+    factors = random.choice([-1.0, 1.0], (len(a), 5))
+    factors[:, 4] = np.where(b < 120, -1.0, 1.0)
+    columns = np.column_stack([np.ones(len(a)), factors])
+    y = factors @ np.linspace(0.1, 0.5, 5) + random.normal(size=len(a))
+    y += slope_effects(random, a, columns, 3) + slope_effects(random, b, columns[:, :5], 3)
+    return labelled(a, b, y=y, **{f"f{j + 1}": factors[:, j] for j in range(5)})
+
+
+def slopes(random: Random) -> pl.DataFrame:
+    a, b, x = random.integers(5000, size=1_000_000), random.integers(300, size=1_000_000), random.normal(size=1_000_000)
+    columns = np.column_stack([np.ones(len(x)), x])
+    y = 1 + x + slope_effects(random, a, columns, 4) + slope_effects(random, b, columns, 4) + random.normal(size=len(x))
+    return labelled(a, b, x=x, y=y)
+
+
 @dataclass(frozen=True)
 class Workload:
     name: str
     formula: str
     peers: tuple[str, ...]
     make: Callable[[Random], pl.DataFrame] | None
+    given: Path | None = None
 
     def file(self) -> Path:
-        path = DATA / f"{self.name}.csv"
+        path = self.given or DATA / f"{self.name}.csv"
         if not path.exists():
             DATA.mkdir(exist_ok=True)
             partial = path.with_suffix(".partial")
@@ -114,4 +142,11 @@ WORKLOADS = [
     Workload("ratings-1m", ADDITIVE, ALL, lambda r: sparse(r, 6040, 3706, 1_000_000, 1.0)),
     Workload("crossed-100k", ADDITIVE, ("polars",), lambda r: sparse(r, 100_000, 200, 2_000_000, 0.0)),
     Workload("nested-100k", "y ~ xa + xb + xw + (1|a/b)", ("polars",), nested),
+    Workload("maximal", "y ~ f1*f2*f3*f4*f5 + (1+f1+f2+f3+f4+f5|a) + (1+f1+f2+f3+f4|b)", EXACT, maximal),
+    Workload("slopes-1m", "y ~ x + (1+x|a) + (1+x|b)", EXACT, slopes),
 ]
+
+
+def own_workload(path: str, formula: str) -> Workload:
+    """A comma-separated file that is not ours to ship."""
+    return Workload(Path(path).stem, formula, EXACT, None, Path(path))

@@ -5,14 +5,10 @@
 
 reference <- new.env()
 source("benchmarks/agreement/tight.R", reference)
+source("benchmarks/agreement/command.R", reference)
+crossmix <- reference$crossmix
+scratch <- reference$scratch
 arguments <- commandArgs(TRUE)
-scratch <- function(name) file.path(tempdir(), name)
-
-crossmix <- function(...) {
-  printed <- system2("target/release/crossmix", shQuote(c(...)), stdout = TRUE, stderr = scratch("errors"))
-  if (!is.null(attr(printed, "status"))) stop(paste(readLines(scratch("errors")), collapse = "\n"))
-  printed
-}
 
 random_design <- function(seed) {
   set.seed(seed)

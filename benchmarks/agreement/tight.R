@@ -39,11 +39,15 @@ dense_log_likelihood <- function(model, variances) {
   for (name in names(groups)) {
     v <- v + variances[[gsub("[()`]", "", name)]] * outer(groups[[name]], groups[[name]], "==")
   }
+  dense_criterion(x, y, v, lme4::isREML(model))
+}
+
+dense_criterion <- function(x, y, v, reml) {
   root <- chol(v)
   whitened <- qr(backsolve(root, x, transpose = TRUE))
   residual <- qr.resid(whitened, backsolve(root, y, transpose = TRUE))
   deviance <- length(y) * log(2 * pi) + 2 * sum(log(diag(root))) + sum(residual^2)
-  if (lme4::isREML(model)) {
+  if (reml) {
     deviance <- deviance + 2 * sum(log(abs(diag(qr.R(whitened))))) - ncol(x) * log(2 * pi)
   }
   -deviance / 2

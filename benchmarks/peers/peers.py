@@ -12,7 +12,7 @@ from typing import Any
 
 
 def groups_of(formula: str) -> list[list[str]]:
-    return [term.split(":") for term in re.findall(r"\(1\|([^)]+)\)", formula)]
+    return [term.split(":") for term in re.findall(r"\|([^)]+)\)", formula)]
 
 
 def fit_glmm(frame: Any, formula: str) -> float:
