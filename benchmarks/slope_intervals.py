@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import warnings
 from collections.abc import Callable
@@ -33,7 +34,8 @@ class Design:
     shape: tuple[int, int, int]
     covariate: str
     slope_sd: float
-    correlation: float
+    # `None` for a model that has none.
+    correlation: float | None
     empty: float = 0.0
     noise: str = "even"
 
@@ -47,13 +49,14 @@ class Design:
         rows, columns, replicates = self.shape
         a, b = np.divmod(np.repeat(np.flatnonzero(random.random(rows * columns) >= self.empty), replicates), columns)
         x = {"0/1": (a + b + np.arange(len(a)) % replicates) % 2.0, "normal x": random.normal(size=len(a))}
-        x["x near 3"] = 3 + x["normal x"]
+        x |= {"x near 3": 3 + x["normal x"], "x near 50": 50 + x["normal x"]}
         data = {"a": a, "b": b, "x": x[self.covariate], "w": random.lognormal(0, 1, len(a)), "g": b % 4}
         noise = {"even": 1.0, "weights": 1 / data["w"], "residual groups": 2.0 ** data["g"]}[self.noise]
         data["y"] = 1 + data["x"] + np.sqrt(noise) * LAWS[law](random, (len(a), 1))[:, 0]
         for codes, levels in ((a, rows), (b, columns)):
             first, second = LAWS[law](random, (levels, 2)).T
-            slopes = self.slope_sd * (self.correlation * first + (1 - self.correlation**2) ** 0.5 * second)
+            correlation = self.correlation or 0.0
+            slopes = self.slope_sd * (correlation * first + (1 - correlation**2) ** 0.5 * second)
             data["y"] += first[codes] + slopes[codes] * data["x"]
         return data, {"even": {}, "weights": {"weights": "w"}, "residual groups": {"residual_by": "g"}}[self.noise]
 
@@ -66,29 +69,37 @@ DESIGNS = [
     Design((12, 30, 1), "x near 3", 0.5, -0.5, empty=0.3),
     Design((40, 24, 1), "0/1", 0.5, 0.3, empty=0.15),
     Design((40, 24, 1), "normal x", 0.5, 1.0),
+    Design((12, 12, 1), "0/1", 0.7, None),
+    Design((12, 20, 1), "x near 3", 0.3, None, empty=0.3),
+    Design((12, 20, 1), "x near 50", 0.02, None),
     Design((12, 12, 2), "normal x", 0.5, 0.3, noise="weights"),
     Design((12, 12, 2), "normal x", 0.5, 0.3, noise="residual groups"),
 ]
+
+
+def covers(estimate: dict[str, Any], truth: float) -> bool:
+    return estimate["lower"] is not None and bool(estimate["lower"] <= truth <= estimate["upper"])
 
 
 def coverage(design: Design, law: str, datasets: int) -> list[float]:
     """The lowest among the coefficients, the intercepts, the slopes, the correlations and the residual variances."""
     warnings.simplefilter("ignore")
     random, hits = np.random.default_rng(2024), []
+    bar = "||" if design.correlation is None else "|"
     for _ in range(datasets):
         data, settings = design.draw(law, random)
-        fit = crossmix.fit(data, "y ~ x + (x|a) + (x|b)", threads=1, **settings).to_dict()
-        variances = fit["random"]
-        listed = fit["fixed"] + variances[0:4:2] + variances[1:4:2] + fit["correlations"] + variances[4:]
-        truths = (
-            [1.0] * 4
-            + [design.slope_sd**2] * 2
-            + [design.correlation] * 2
-            + [2.0**k for k in range(len(variances) - 4)]
-        )
-        pairs = zip(listed, truths, strict=True)
-        hits.append([fit["converged"] and p["lower"] is not None and p["lower"] <= t <= p["upper"] for p, t in pairs])
-    return [float(part.min()) for part in np.split(np.mean(hits, axis=0), [2, 4, 6, 8])]
+        fit = crossmix.fit(data, f"y ~ x + (x{bar}a) + (x{bar}b)", threads=1, **settings).to_dict()
+        variances, residuals = fit["random"][:4], fit["random"][4:]
+        kinds = [
+            [(one, 1.0) for one in fit["fixed"]],
+            [(one, 1.0) for one in variances[0::2]],
+            [(one, design.slope_sd**2) for one in variances[1::2]],
+            [(one, design.correlation or 0.0) for one in fit["correlations"]],
+            [(one, 2.0**k) for k, one in enumerate(residuals)],
+        ]
+        hits.append([fit["converged"] and covers(one, truth) for kind in kinds for one, truth in kind])
+    shares = np.split(np.mean(hits, axis=0), np.cumsum([len(kind) for kind in kinds])[:-1])
+    return [float(part.min()) if len(part) else math.nan for part in shares]
 
 
 def main(datasets: int) -> None:
@@ -98,12 +109,13 @@ def main(datasets: int) -> None:
     rows = []
     for first, design in zip(range(0, len(found), len(LAWS)), DESIGNS, strict=True):
         cells = (
-            " / ".join(f"{share:.3f}" for share in laws) for laws in zip(*found[first : first + len(LAWS)], strict=True)
+            " / ".join(f"{share:.3f}" for share in laws if not math.isnan(share))
+            for laws in zip(*found[first : first + len(LAWS)], strict=True)
         )
-        rows.append([design.name(), f"{design.slope_sd:g}, {design.correlation:g}", *cells])
+        rows.append([design.name(), f"{design.slope_sd:g}, {design.correlation}", *cells])
     headings = ["design", "slope SD, correlation", "coefficients", "intercepts", "slopes", "correlations", "residuals"]
     print_table(f"Coverage over {datasets} data sets: {' / '.join(LAWS)}.", headings, rows)
-    if any(min(shares) < FLOORS[law] for shares, (_, law, _) in zip(found, settings, strict=True)):
+    if any(np.nanmin(shares) < FLOORS[law] for shares, (_, law, _) in zip(found, settings, strict=True)):
         sys.exit("some coverage is below its floor")
 
 

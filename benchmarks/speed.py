@@ -12,6 +12,8 @@ from workloads import WORKLOADS, Workload, own_workload
 
 PEERS = ("polars", "glmm", "lme4", "gpboost")
 IN_FRAME = ("balanced-1m", "InstEval")
+# How far below our log-likelihood a peer may stop, as a share of it. `benchmarks/run slopes` confirms such gaps.
+SHORT, SHORT_WITH_SLOPES = 1e-6, 1e-4
 # The order of the dense block that is left after elimination.
 DENSE = {"InstEval": 1128, "ratings-1m": 3706}
 
@@ -33,7 +35,8 @@ def agrees(name: str, workload: Workload, ours: Measured, theirs: Measured) -> b
     value = ours.printed["log_likelihood"]
     gain = (value - theirs.printed["log_likelihood"]) / abs(value)
     print(f"{workload.name}: our log-likelihood less {name}'s is {gain:.1e} of it", file=sys.stderr)
-    return name == "gpboost" or -1e-9 < gain < 1e-6
+    has_slopes = any(variance["term"] not in (None, "(Intercept)") for variance in ours.printed["random"])
+    return name == "gpboost" or -1e-9 < gain < (SHORT_WITH_SLOPES if has_slopes else SHORT)
 
 
 def ratio(theirs: Measured | str | None, seconds: float) -> str:

@@ -52,5 +52,6 @@ found <- do.call(rbind, lapply(cases, compare))
 worst <- apply(found[, names(limits), drop = FALSE], 2, function(column) max(0, column, na.rm = TRUE))
 gains <- found[, "gain"]
 cat(nrow(found), "fits; in", sum(gains > same_maximum), "glmmTMB stopped short, by up to", signif(max(gains), 2), "\n")
+if (length(arguments) > 1) print(signif(found[nrow(found), ], 2))
 print(signif(cbind(worst, limit = limits), 2))
 quit(status = as.integer(any(worst > limits)))

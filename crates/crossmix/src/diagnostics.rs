@@ -170,6 +170,19 @@ pub(crate) fn slopes_between(group: &str, slopes: &[String]) -> Diagnostic {
     Diagnostic::new("slope_between_levels", message)
 }
 
+pub(crate) fn uncentred_slope(group: &str, slope: &str) -> Diagnostic {
+    let message = format!(
+        "the slope `{slope}` of `{group}` is taken as uncorrelated with the intercept at a value of zero, which is far \
+         from the data, so their variances are hard to tell apart; centre `{slope}`, or allow the correlation"
+    );
+    Diagnostic::new("uncentred_slope", message)
+}
+
+pub(crate) fn unknown_labels(column: &str, labels: &[&String]) -> Diagnostic {
+    let message = format!("a condition names {}, which `{column}` never has; check the spelling", quoted_list(labels));
+    Diagnostic::new("unknown_label", message)
+}
+
 pub(crate) fn unit_weight() -> Diagnostic {
     let message = "the fit has weights, and these intervals are for a new row of weight 1; give `weights` for others";
     Diagnostic::new("unit_weight", message.to_owned())

@@ -16,7 +16,7 @@ const ABSORBED_TERM: f64 = 1e-7;
 /// A working residual variance below this is the square of rounding.
 const NO_RESIDUAL: f64 = 1e-24;
 /// A search that fails with one below this was running towards zero when it lost its digits.
-const LOST_RESIDUAL: f64 = 1e-11;
+pub(crate) const LOST_RESIDUAL: f64 = 1e-11;
 /// In an exact fit, a variance below this multiple of the token noise is that noise, or rounding.
 const NOT_NOISE: f64 = 10.0;
 /// In any other, one below this share of the residual's is the rounding of two mean squares that are equal.

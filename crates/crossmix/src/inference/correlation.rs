@@ -13,6 +13,9 @@ const STEPS: [usize; 4] = [1, 817, 736, 1846];
 /// The least cube root of a χ² over its degrees of freedom. The approximation goes negative with very few of them.
 const LEAST_ROOT: f64 = 0.02;
 
+/// On one degree of freedom the regression fits exactly, and says nothing of the correlation.
+const FEWEST_DF: f64 = 1.5;
+
 static NORMALS: LazyLock<Vec<f64>> =
     LazyLock::new(|| (0..POINTS).map(|i| normal_quantile((i as f64 + 0.5) / POINTS as f64)).collect());
 
@@ -65,7 +68,7 @@ pub(super) fn interval(
     level: f64,
 ) -> [f64; 2] {
     let Regression { slope, first, left, cross } = Regression::new(strata, packing, rows, places, size);
-    if !(first.own.observed > 0.0 && left.own.observed > 0.0) {
+    if !(first.own.observed > 0.0 && left.own.observed > 0.0 && first.own.df() > FEWEST_DF) {
         return [-1.0, 1.0];
     }
     let noise = |split: &Split| split.subtracted.observed - split.added.observed;

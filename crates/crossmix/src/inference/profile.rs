@@ -10,8 +10,8 @@ use crate::components::Variances;
 use crate::engine::{self, Criterion, Likelihood, Point};
 use crate::numeric::{dot, normal_quantile};
 use crate::optimiser::{Climb, Cost, Objective, Optimum, maximise};
-use crate::solution::Solution;
-use crate::{Method, Options, Result, diagnostics};
+use crate::solution::{LOST_RESIDUAL, Solution};
+use crate::{Method, Options, Result, diagnostics, fail};
 
 /// The residual variance is searched down to this share of its estimate, since at zero there is no likelihood.
 const LEAST_RESIDUAL: f64 = 1e-9;
@@ -21,6 +21,9 @@ const ON_TARGET: f64 = 1e-6;
 const NARROWEST: f64 = 1e-9;
 /// A last secant step longer than this comes of a flat profile, and is not trusted.
 const LAST_STEP: f64 = 1e-3;
+/// A constrained maximum this far above the top is not the error of either search.
+const ANOTHER_MAXIMUM: f64 = 0.01;
+
 /// The curvature of a pull, as a multiple of the likelihood's own. A correlation's valley is curved, and a stiff pull
 /// would make the steps along it short.
 const VARIANCE_STIFFNESS: f64 = 1e3;
@@ -33,7 +36,15 @@ pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Optio
     let (problem, quiet) = (&solution.problem, options.watch.quiet());
     let engine = engine::choose(problem, &quiet)?;
     let likelihood = Likelihood { engine: &*engine, criterion: Method::Ml.into(), flat: &problem.flat };
-    let top = finished(&likelihood, maximise(&likelihood, likelihood.first()?)?, None);
+    let top = maximise(&likelihood, likelihood.first()?)?;
+    if !problem.groups.is_plain() && !is_sound(&top) {
+        fail!(
+            Model,
+            "profile intervals are of the ML likelihood, and no maximum of that was found: a residual variance can fall \
+             to zero without limit; use adjusted intervals, or add rows"
+        );
+    }
+    let top = finished(&likelihood, top, None);
     let profile = Profile { likelihood: &likelihood, top: &top, target: normal_quantile(0.5 + 0.5 * options.level) };
     let (p, to_users, estimates) =
         (problem.coefficients(), problem.basis.to_users(), problem.basis.coefficients(&top.coefficients));
@@ -82,11 +93,16 @@ pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Optio
         intervals.into_iter().zip(solution.parameter_names()).enumerate().filter(|(j, _)| is_estimable(*j))
     {
         inferred.parameters[j].interval = interval;
-        inferred.notes.extend(
-            interval.is_none().then(|| diagnostics::no_interval([name], "its profile does not fall far enough")),
-        );
+        inferred.notes.extend(interval.is_none().then(|| {
+            diagnostics::no_interval([name], "its profile does not fall far enough, or has a second maximum")
+        }));
     }
     Ok(inferred)
+}
+
+/// With slopes or small residual groups the likelihood can rise without limit as a residual variance falls.
+fn is_sound(optimum: &Optimum<Point>) -> bool {
+    optimum.converged && optimum.point.variances.residuals().iter().all(|&variance| variance > LOST_RESIDUAL)
 }
 
 fn finished(likelihood: &Likelihood, mut optimum: Optimum<Point>, held: Option<usize>) -> Point {
@@ -108,8 +124,15 @@ impl Profile<'_> {
         let Some(first) = self.likelihood.engine.evaluate(start, &criterion)? else { return Ok(f64::NAN) };
         let likelihood = Likelihood { criterion, ..*self.likelihood };
         let point = finished(&likelihood, Climb { objective: &likelihood, held, known: None }.from(first)?, held);
+        let height = self.height_of(&point);
         *start = point.variances;
-        Ok((2.0 * (self.top.log_likelihood - point.log_likelihood)).max(0.0).sqrt())
+        Ok(height)
+    }
+
+    /// NaN where the constrained search has found another, higher maximum, which is no part of this one's profile.
+    fn height_of(&self, point: &Point) -> f64 {
+        let fall = self.top.log_likelihood - point.log_likelihood;
+        if fall < -ANOTHER_MAXIMUM { f64::NAN } else { (2.0 * fall).max(0.0).sqrt() }
     }
 
     /// How far the contrast must move, in the direction of `step`.
@@ -143,8 +166,9 @@ impl Profile<'_> {
         let pulled = Pulled { likelihood: self.likelihood, quantity, target, stiffness };
         let Some(first) = pulled.evaluate(start)? else { return Ok((f64::NAN, f64::NAN)) };
         let point = Climb { objective: &pulled, held: None, known: None }.from(first)?.point.point;
+        let height = self.height_of(&point);
         *start = point.variances;
-        Ok(((2.0 * (self.top.log_likelihood - point.log_likelihood)).max(0.0).sqrt(), quantity.at(start)))
+        Ok((height, quantity.at(start)))
     }
 
     /// As [`Self::variance`], for a linear function of a block's parameters.

@@ -2,20 +2,25 @@
 
 use super::shape::Shapes;
 use crate::components::{Block, Owner};
+use crate::design::INTERCEPT;
 use crate::digits::significant;
 use crate::numeric::{Matrix, add_scaled, dot};
+use crate::problem::Groups;
 use crate::solution::Solution;
 use crate::{Diagnostic, Intervals, Results, diagnostics};
 
 /// The coverage of the adjusted intervals was established from this many levels up.
 const ENOUGH_LEVELS: usize = 10;
+/// The mean of a column over its root mean square, when the mean is three standard deviations from zero.
+const NEARLY_CONSTANT: f64 = 0.95;
 /// An effect that makes less than this share of a combination is not worth naming in it.
 const MINOR_PART: f64 = 1e-3;
 
 pub(super) fn remarks(solution: &Solution, shapes: &Shapes, results: &Results) -> Vec<Diagnostic> {
     let groups = &*solution.problem.groups;
-    let mut notes: Vec<Diagnostic> =
-        groups.pattern.blocks.iter().filter_map(|block| boundary(solution, block)).collect();
+    let blocks = groups.pattern.blocks.iter().filter(|_| solution.converged || groups.is_plain());
+    let mut notes: Vec<Diagnostic> = blocks.filter_map(|block| boundary(solution, block)).collect();
+    notes.extend((0..groups.terms.len()).filter_map(|term| uncentred(groups, term)));
     if !solution.is_exact() {
         let at_zero = results.random[groups.pattern.residuals.clone()].iter().filter(|variance| variance.boundary);
         notes.extend(diagnostics::no_residual(at_zero.map(|variance| variance.term.as_deref()).collect()));
@@ -49,6 +54,15 @@ pub(super) fn remarks(solution: &Solution, shapes: &Shapes, results: &Results) -
     notes.extend(residuals.into_iter().find_map(of_shape));
     notes.extend(results.tests.iter().filter(|test| test.f.is_none()).map(|test| diagnostics::no_test(&test.term)));
     notes
+}
+
+/// A slope that has no correlation with its intercept, in a column that is nearly the constant.
+fn uncentred(groups: &Groups, term: usize) -> Option<Diagnostic> {
+    let (names, loadings) = (&groups.effect_names[term], &groups.units.bases[term].loadings);
+    // A working column has a mean square of 1, and its loading on the constant is its mean.
+    let is_far = |&column: &usize| names[column] != INTERCEPT && loadings[(0, column)].abs() > NEARLY_CONSTANT;
+    let slope = (0..names.len()).find(is_far).filter(|_| names.iter().any(|name| name == INTERCEPT))?;
+    Some(diagnostics::uncentred_slope(&groups.terms[term].name, &names[slope]))
 }
 
 fn boundary(solution: &Solution, block: &Block) -> Option<Diagnostic> {

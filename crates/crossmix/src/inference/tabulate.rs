@@ -189,7 +189,7 @@ fn of_blocks(solution: &Solution, shapes: &Shapes, options: &Options) -> Option<
     let (functions, reported) = (solution.to_users().scaled(solution.unit()), solution.reported());
     let interval = |k: usize| {
         if !reported.pattern.covariances().contains(&k) {
-            return strata.split(functions.row(k), k).squares().interval(&[1.0, 1.0, -1.0], reported[k], options.level);
+            return strata.interval(functions.row(k), k, reported[k], options.level);
         }
         let Some(estimate) = estimated_correlation(solution, &reported, k) else { return [-1.0, 1.0] };
         let (block, places) = (block_of(&reported, k), reported.pattern.variances_of(k));

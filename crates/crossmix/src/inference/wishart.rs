@@ -11,6 +11,7 @@ use super::shape::Shapes;
 use super::tails::Heaviness;
 use super::variances::{strata_order, whitening};
 use crate::Method;
+use crate::components::Owner;
 use crate::numeric::{Matrix, OrderedCholesky, add_scaled, dot};
 use crate::solution::Solution;
 
@@ -69,7 +70,7 @@ pub(super) struct Split {
 
 impl Split {
     /// The three as mean squares.
-    pub fn squares(&self) -> MeanSquares {
+    fn squares(&self) -> MeanSquares {
         let parts = [self.own, self.added, self.subtracted];
         MeanSquares {
             observed: parts.iter().map(|part| part.observed.max(0.0)).collect(),
@@ -109,10 +110,13 @@ impl<'s> Strata<'s> {
     fn part(&self, weights: &[f64], statistics: &Range<usize>, tails_of: usize) -> Part {
         let own = &weights[statistics.clone()];
         let [expected, observed] = [&self.expected, &self.observed].map(|values| dot(own, &values[statistics.start..]));
-        let mut part = Part { expected, observed, variance: dot(own, own), excess: [0.0; 2] };
+        self.with_tails(Part { expected, observed, variance: dot(own, own), excess: [0.0; 2] }, tails_of)
+    }
+
+    fn with_tails(&self, mut part: Part, tails_of: usize) -> Part {
         if let Some(shape) = self.shapes.and_then(|shapes| shapes[tails_of].as_ref()) {
             let Heaviness { below, above } = shape.heaviness(part.df());
-            part.excess = [below, above].map(|heaviness| heaviness * expected * expected);
+            part.excess = [below, above].map(|heaviness| heaviness * part.expected.powi(2));
         }
         part
     }
@@ -122,10 +126,13 @@ impl<'s> Strata<'s> {
         let (weights, none) = (self.standardising.apply(function), Part::default());
         let mut split = Split { own: none, added: none, subtracted: none };
         for (statistics, places) in &self.strata {
-            match self.part(&weights, statistics, if places.contains(&k) { k } else { places[0] }) {
-                part if places.contains(&k) => split.own = part,
-                part if part.expected > 0.0 => split.added.add(1.0, part),
-                part => split.subtracted.add(-1.0, part),
+            let (is_own, tails_of) = (places.contains(&k), if places.contains(&k) { k } else { places[0] });
+            match self.halves(self.part(&weights, statistics, tails_of), places[0], tails_of) {
+                (part, less) if is_own || part.expected > 0.0 => {
+                    if is_own { &mut split.own } else { &mut split.added }.add(1.0, part);
+                    split.subtracted.add(1.0, less);
+                }
+                (part, _) => split.subtracted.add(-1.0, part),
             }
         }
         if self.solution.point.variances.is_residual(k) {
@@ -134,13 +141,53 @@ impl<'s> Strata<'s> {
         split
     }
 
+    /// The degrees of freedom that a variance would have if it were the only one.
+    fn df_alone(&self, k: usize) -> f64 {
+        0.5 * self.solution.point.reml_traces[k].powi(2) / self.solution.information.reml[(k, k)]
+    }
+
+    /// A part as one mean square less another. The second is zero, except for a term's later block whose columns are
+    /// correlated with an earlier one's. What is left to that block is then partly a covariance, which is a difference
+    /// of two mean squares on the levels' degrees of freedom.
+    fn halves(&self, part: Part, first: usize, tails_of: usize) -> (Part, Part) {
+        let is_later =
+            matches!(self.solution.point.variances.pattern.owners[first], Owner::Term(_, [column, _]) if column > 0);
+        let (df, Part { expected, observed, variance, .. }) = (self.df_alone(first), part);
+        if !is_later || df * variance <= 2.0 * expected * expected {
+            return (part, Part::default());
+        }
+        let half = |sign: f64| {
+            let own = 0.5 * (sign * expected + (df * variance - expected * expected).sqrt());
+            let share = 2.0 * own * own / (df * variance);
+            let observed = own + sign * share * (observed - expected);
+            self.with_tails(Part { expected: own, observed, variance: share * variance, excess: [0.0; 2] }, tails_of)
+        };
+        (half(1.0), half(-1.0))
+    }
+
+    /// The interval for the variance `k`, which is this linear function of the working parameters.
+    pub fn interval(&self, function: &[f64], k: usize, estimate: f64, level: f64) -> [f64; 2] {
+        let of = |function: &[f64]| self.split(function, k).squares().interval(&[1.0, 1.0, -1.0], estimate, level);
+        let ([lower, upper], pattern) = (of(function), &self.solution.point.variances.pattern);
+        let Owner::Term(term, _) = pattern.owners[k] else { return [lower, upper] };
+        if pattern.width(term) == 1 || pattern.correlated().any(|block| block.packing.places.contains(&k)) {
+            return [lower, upper];
+        }
+        // Where the term's other variances can stand in for this one, it is at most all that they make together.
+        let (information, mut together) = (&self.solution.information.reml, vec![0.0; function.len()]);
+        for (j, _) in pattern.parameters_of(term) {
+            together[j] = function[k] * information[(k, j)] / information[(k, k)];
+        }
+        let whole = of(&together);
+        [lower.min(whole[0]), upper.min(whole[1])]
+    }
+
     /// A residual group's variance is seen through the noise of the other groups, which its stratum does not show.
     /// That noise is added to its own part and taken off again, so that the part has the group's degrees of freedom.
     fn unveil(&self, split: &mut Split, k: usize) {
-        let Solution { point, information, .. } = self.solution;
-        if point.variances.residuals().len() > 1 || 2.0 * split.own.expected.powi(2) < split.own.variance {
-            let df = 0.5 * point.reml_traces[k].powi(2) / information.reml[(k, k)];
-            let noise = ((0.5 * df * split.own.variance).sqrt() - split.own.expected).max(0.0);
+        if self.solution.point.variances.residuals().len() > 1 || 2.0 * split.own.expected.powi(2) < split.own.variance
+        {
+            let noise = ((0.5 * self.df_alone(k) * split.own.variance).sqrt() - split.own.expected).max(0.0);
             for part in [&mut split.own, &mut split.subtracted] {
                 part.add(1.0, Part { expected: noise, observed: noise, ..Part::default() });
             }

@@ -317,3 +317,22 @@ fn a_residual_group_that_the_effects_explain_has_no_variance() {
     certify("a variance at zero", &dense, results);
     check_predictions("a variance at zero", &rows, &dense, &fit.model().unwrap());
 }
+
+#[test]
+fn uncorrelated_effects_of_a_column_far_from_zero_keep_their_coverage() {
+    let (mut random, mut hits) = (Random::new(7), [0; 2]);
+    let (formula, datasets) = (Formula::parse("y ~ xw + (xw||a)").unwrap(), 150);
+    for _ in 0..datasets {
+        let mut rows = random.rows(grid(18, 8, 1), &[]);
+        let effects = random.effects(&rows, "a", Random::normal);
+        for (row, effect) in rows.iter_mut().zip(effects) {
+            (row.x[3], row.y) = (2000.0 + row.levels[1] as f64, effect + random.normal());
+        }
+        let fit = crossmix::fit(&table(&rows), &formula, &Options::default()).unwrap();
+        assert!(fit.results().diagnostics.iter().any(|note| note.code == "uncentred_slope"));
+        for ((hits, truth), variance) in hits.iter_mut().zip([1.0, 0.0]).zip(&fit.results().random) {
+            *hits += usize::from(variance.lower <= Some(truth) && Some(truth) <= variance.upper);
+        }
+    }
+    assert!(hits.iter().all(|&hits| hits as f64 > 0.92 * f64::from(datasets)), "{hits:?}");
+}
