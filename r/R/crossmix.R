@@ -3,6 +3,7 @@ crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", 
   call <- match.call()
   check_unsupported(...)
   check_flag(REML, "REML")
+  if (!is.null(contrasts) && !is.list(contrasts)) abort("`contrasts` must be a list, as in list(f = \"contr.sum\")")
   text <- if (is.character(formula)) trimws(formula) else deparse1(formula)
   caller <- parent.frame()
   formula <- with_context("the formula cannot be read", "formula", as.formula(formula, env = caller))

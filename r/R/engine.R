@@ -80,7 +80,7 @@ message_codes <- c(
 )
 warning_codes <- c(
   "not_converged", "label_case", "undefined_interval", "data_changed", "not_dates", "may_be_nested", "exact_fit",
-  "slope_between_levels"
+  "slope_between_levels", "uncentred_slope"
 )
 
 signal_diagnostics <- function(diagnostics, codes = diagnostics$code) {

@@ -99,7 +99,9 @@ residual_variable <- function(residual_by) {
   is_one_sided <- inherits(residual_by, "formula") && length(residual_by) == 2
   if (is.character(residual_by) && length(residual_by) == 1 && isTRUE(nzchar(residual_by, keepNA = TRUE))) {
     as.name(residual_by)
-  } else if (is_one_sided && length(grouping_variables(residual_by[[2]])) == 1) {
+  } else if (is_one_sided && is_call_to(residual_by[[2]], "|") && identical(residual_by[[2]][[2]], 1)) {
+    residual_variable(as.formula(call("~", residual_by[[2]][[3]])))
+  } else if (is_one_sided && !is_call_to(residual_by[[2]], "|") && length(grouping_variables(residual_by[[2]])) == 1) {
     residual_by[[2]]
   } else if (!is.null(residual_by)) {
     abort("`residual_by` must name one column, as \"env\" or ~ env; for combinations write ~ interaction(a, b)")

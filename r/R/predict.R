@@ -103,6 +103,8 @@ predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.l
   check_flag(se.fit, "se.fit")
   with_interval <- one_of(interval, "interval", c("none", "prediction")) == "prediction"
   if (!missing(level) && !with_interval) warn_ignored("level", "it is for interval = \"prediction\"")
+  weights <- substitute(weights)
+  caller <- parent.frame()
   if (!is.null(weights) && (is.null(newdata) || !with_interval)) {
     warn_ignored("weights", "it is for the intervals of `newdata`")
   }
@@ -111,7 +113,7 @@ predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.l
   if (!is.null(newdata)) {
     frame <- with_context("the variables cannot be taken from `newdata`", "data", {
       frame <- new_frame(object, newdata, other_variables(object, terms, se.fit || with_interval))
-      if (with_interval) frame[["(weights)"]] <- weights
+      if (with_interval) frame[["(weights)"]] <- check_weights(eval(weights, newdata, caller))
       match.fun(na.action)(if (allow.new.levels) with_missing_as_new(frame, object$layout) else frame)
     })
   }
@@ -142,6 +144,8 @@ residuals.crossmix <- function(object, type = c("response", "pearson", "deviance
   type <- one_of(type, "type", c("response", "pearson", "deviance", "working"))
   residuals <- predicted(object, object$frame, residuals = TRUE)[[1]]
   if (type %in% c("pearson", "deviance")) residuals <- residuals * sqrt(row_weights(object))
+  # As in nlme, Pearson residuals are on one scale whatever their residual group.
+  scaled <- scaled || (type %in% c("pearson", "deviance") && !is.null(object$layout$residual_by))
   naresid(attr(object$frame, "na.action"), residuals / if (scaled) row_sigmas(object) else 1)
 }
 

@@ -7,17 +7,32 @@ model_rows <- function(call, whole, data, na.action) {
   framing[[1]] <- quote(stats::model.frame)
   framing[c("formula", "data", "na.action")] <- list(whole, quote(data), quote(stats::na.pass))
   with_context("the variables cannot be taken from the data", "data", {
+    check_weights(eval(call$weights, data, environment(whole)))
     frame <- eval(framing)
     check_frame(frame)
-    complete_rows(rows_with_weight(frame), na.action)
+    rows <- complete_rows(rows_with_weight(frame), na.action)
+    if (0 %in% frame[["(weights)"]]) rows$frame <- with_dropped_places(rows$frame, frame, na.action)
+    rows
   })
+}
+
+check_weights <- function(weights) {
+  if (!is.null(weights) && !(is.numeric(weights) && NCOL(weights) == 1)) {
+    remedy <- "write a column's name without quotes, and for nlme's varIdent use `residual_by`"
+    abort(paste("`weights` must be one numeric column;", remedy), "data")
+  }
+  weights
+}
+
+# Rows with no weight count among the omitted, so that na.exclude still lines results up with the data.
+with_dropped_places <- function(kept, whole, na.action) {
+  places <- which(!rownames(whole) %in% rownames(kept))
+  kind <- if (!is.null(na.action) && identical(match.fun(na.action), na.exclude)) "exclude" else "omit"
+  structure(kept, na.action = structure(places, names = rownames(whole)[places], class = kind))
 }
 
 rows_with_weight <- function(frame) {
   weights <- frame[["(weights)"]]
-  if (!is.null(weights) && !(is.numeric(weights) && NCOL(weights) == 1)) {
-    abort("`weights` must be one numeric column", "data")
-  }
   if (any(weights < 0, na.rm = TRUE)) {
     row <- rownames(frame)[which(weights < 0)[1]]
     abort(paste("row", row, "has a negative weight; a weight cannot be negative, and zero drops the row"), "data")

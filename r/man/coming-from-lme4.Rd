@@ -26,8 +26,8 @@ fit's zone and units. With \code{allow.new.levels = TRUE}, a message counts the 
 \item A slope that does not vary within its group is an error, unless it codes conditions and is a true slope of another
 term. That fits with a warning. \code{re.form} keeps all the effects of a grouping, or none.
 \item A row with a weight of zero is dropped, and is not counted by \code{nobs}.
-\item \code{residual_by} gives each level of a column its own residual variance. \code{VarCorr} lists them, and
-\code{sigma} is then \code{NA}.
+\item \code{residual_by} gives each level of a column its own residual variance. \code{VarCorr} lists them,
+\code{sigma} is then \code{NA}, and Pearson residuals are divided by their own group's, as in nlme.
 \item A random term that the fixed terms absorb, or that groups the rows as another does, is an error.
 \item \code{vcov} is a plain matrix, \code{plot} uses base graphics, and \code{deviance} of a REML fit is the REML criterion.
 \item A fit is an S3 object, not a \code{merMod}.

@@ -17,7 +17,7 @@
 \code{print}, \code{summary}, \code{fixef}, \code{ranef}, \code{coef}, \code{VarCorr}, \code{vcov}, \code{sigma},
 \code{logLik}, \code{AIC}, \code{BIC}, \code{deviance}, \code{nobs}, \code{df.residual}, \code{fitted},
 \code{residuals}, \code{weights}, \code{update}, \code{formula}, \code{terms}, \code{model.frame}, \code{model.matrix} and \code{plot}
-work as for lme4; \code{tidy}, \code{glance} and \code{augment} as in broom.mixed; and emmeans takes a fit directly.
+work as for lme4; \code{tidy}, \code{glance} and \code{augment} as in broom.mixed, without \code{"ran_coefs"}; and emmeans takes a fit directly.
 The methods below have more to say.
 }
 \usage{
@@ -54,7 +54,7 @@ the fit's kind of intervals.}
 \item{interval}{\code{"prediction"} for an interval that covers a new observation.}
 \item{type}{For \code{predict}, either word gives the same. For \code{anova}, only 3.}
 \item{na.action}{What to do with incomplete rows of \code{newdata}.}
-\item{weights}{The weight of each row of \code{newdata}, for its interval; 1 by default.}
+\item{weights}{The weight of each row of \code{newdata}, which may name its columns, for its interval; 1 by default.}
 \item{refit}{Whether REML fits are compared by ML. They always are when their fixed parts differ.}
 \item{ddf}{Only \code{"Satterthwaite"}.}
 \item{test}{Only the test that is made: \code{"F"} for one fit, \code{"Chisq"} or \code{"LRT"} for several.}

@@ -6,7 +6,8 @@ test_that("the exported names are as released", {
     "crossmix", "gauge", "plan", "reliability", "report", "VarCorr", "augment", "fixef", "glance", "ranef", "tidy"
   ))
   expect_named(formals(crossmix), c(
-    "formula", "data", "REML", "intervals", "level", "subset", "na.action", "offset", "contrasts", "..."
+    "formula", "data", "REML", "intervals", "level", "subset", "na.action", "offset", "contrasts",
+    "weights", "residual_by", "..."
   ))
 })
 

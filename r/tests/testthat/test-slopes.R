@@ -49,10 +49,10 @@ test_that("profiles of variances and correlations, and comparisons, are lme4's",
 })
 
 test_that("residual groups are nlme's", {
-  ours <- crossmix(Reaction ~ Days + (Days | Subject), sleep, residual_by = ~half)
+  ours <- crossmix(Reaction ~ Days + (Days | Subject), sleep, residual_by = ~ 1 | half)
   theirs <- nlme::lme(Reaction ~ Days, sleep, ~ Days | Subject, weights = nlme::varIdent(form = ~ 1 | half))
   expect_equal(c(logLik(ours)), c(logLik(theirs)), tolerance = 1e-8)
-  expect_equal(unname(residuals(ours, scaled = TRUE)), unname(c(residuals(theirs, type = "pearson"))), tolerance = 1e-3)
+  expect_equal(unname(residuals(ours, "pearson")), unname(c(residuals(theirs, type = "pearson"))), tolerance = 1e-3)
   expect_equal(tail(as.data.frame(VarCorr(ours))$var1, 2), c("early", "late"))
   larger <- crossmix(Reaction ~ Days + half + (Days | Subject), sleep, residual_by = "half")
   expect_equal(logLik(update(ours, . ~ . + half)), logLik(larger))
@@ -66,8 +66,11 @@ test_that("a weight of zero drops its row, and a negative one is an error", {
   expect_message(fit <- crossmix(formula, sleep, weights = w - 1), class = "crossmix_zero_weights")
   expect_equal(logLik(fit), logLik(crossmix(formula, sleep, subset = w > 1, weights = w - 1)))
   expect_error(crossmix(formula, sleep, weights = w - 2), "row 3 has a negative", class = "crossmix_data_error")
+  expect_error(crossmix(formula, sleep, weights = "w"), "without quotes", class = "crossmix_data_error")
+  padded <- residuals(suppressMessages(update(fit, na.action = na.exclude)))
+  expect_equal(unname(is.na(padded)), sleep$w == 1)
   expect_message(predict(fit, sleep[1, ], interval = "prediction"), class = "crossmix_unit_weight")
-  again <- predict(fit, sleep[2, ], interval = "prediction", weights = 2)
+  again <- predict(fit, sleep[2, ], interval = "prediction", weights = w - 1)
   expect_equal(again, predict(fit, interval = "prediction")[2, , drop = FALSE])
 })
 
