@@ -43,8 +43,12 @@ fn compare_knows_which_random_parts_are_nested() {
     assert_eq!(test("(1|a)", "(x|a)"), Some((2, true)));
     assert_eq!(test("(x||a)", "(x|a)"), Some((1, false)));
     assert_eq!(test("(1|a)", "(0 + f|a)"), Some((5, false)));
+    assert_eq!(test("(1|a/f)", "(0 + f|a)"), Some((4, false)));
+    assert_eq!(test("(1|a/k)", "(k|a)"), None);
     assert_eq!(test("(x|a)", "(f|a)"), None);
     assert_eq!(test("(x|a)", "(x + f||a)"), None);
+    let by_group = run(&["compare", DESIGN, "y ~ 1", "y ~ (1|a)", "--residual-by", "g", "--json"]).json();
+    assert_eq!((&by_group["models"][0]["parameters"], &by_group["models"][1]["df"]), (&3.into(), &1.into()));
 }
 
 #[test]
@@ -59,6 +63,29 @@ fn questions_that_slopes_leave_without_an_answer_say_so() {
     let by_site = ["reliability", crate::TRIAL, crate::FULL, "--object", "variety", "--residual-by", "site", "--json"];
     let found = run(&by_site).json();
     assert!(found["coefficients"][0]["name"] == "cullis" && codes(&found).contains(&"only_cullis"));
+}
+
+#[test]
+fn conditions_compare_columns_count_places_as_r_does_and_name_an_unknown_label() {
+    let fit = |formula: &str, subset: &str| run(&["fit", DESIGN, formula, "--subset", subset, "--json"]).json();
+    assert_eq!(fit("y ~ relevel(f, 2) + (1|a)", "f != 'low'")["fixed"][1]["term"], "relevel(f, 2)top");
+    assert!(codes(&fit("y ~ (1|a)", "f %in% c('low', 'Top')")).contains(&"unknown_label"));
+    let data = "a,said,meant,y\nu,cat,cat,1\nu,1.0,1,3\nv,dog,dog,4\nv,dog,cat,9\nv,,cat,9\nv,2,2,7\n";
+    assert_eq!(fit_text(data, "y ~ (1|a)", &["--subset", "said == meant"]).json()["observations"], 4);
+}
+
+#[test]
+fn what_few_rows_cannot_show_gets_no_false_precision() {
+    let two = run(&["fit", DESIGN, "y ~ x + (x|g)", "--json"]).json();
+    assert_eq!([&two["correlations"][0]["lower"], &two["correlations"][0]["upper"]], [-1.0, 1.0]);
+    // REML has a maximum here. By ML the effects and the coefficients can fit one residual group exactly.
+    let data = "a,b,x,f,y 0,0,1,w,-8.7 0,0,3,v,-20.0 0,1,3,v,-20.4 0,1,2,w,-14.3 0,1,4,v,-25.9 0,2,3,u,-18.4 0,2,0,w,0.5 \
+        1,0,3,u,-11.5 1,1,3,u,-10.7 1,1,3,w,-11.5 1,2,3,w,-11.5 1,2,1,v,-4.5 2,0,1,v,4.0 2,0,2,w,11.1 \
+        2,1,2,u,9.6 2,1,1,u,5.4 2,1,3,w,15.1 2,2,1,w,6.3 2,2,2,v,11.5 2,2,3,v,16.5";
+    let ran =
+        fit_text(data.replace(' ', "\n"), "y ~ x + (0 + f||a)", &["--residual-by", "b", "--intervals", "profile"]);
+    ran.fails(1, &["profile intervals", "no maximum"]);
+    run(&["fit", DESIGN, "y ~ (I(x * 1e100)|a)"]).fails(1, &["too extreme a scale"]);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::selection::{LeftOut, Selection};
 use crate::formula::{Expression, Inputs};
 use crate::summary::any;
-use crate::table::{ColumnUse, Labels, MISSING, Table};
+use crate::table::{ColumnUse, Labels, MISSING, Table, finite_number};
 use crate::{Result, fail};
 
 /// Rows in a block: few enough that a block's columns stay in the processor's cache.
@@ -157,6 +157,18 @@ impl Inputs for Block<'_> {
         let wanted: Vec<u32> = labels.iter().filter_map(|label| dictionary.find(label)).collect();
         let truth = |code: &u32| if *code == MISSING { f64::NAN } else { f64::from(wanted.contains(code)) };
         self.codes(column).iter().map(truth).collect()
+    }
+
+    fn same(&self, [first, second]: &[String; 2]) -> Vec<f64> {
+        let [ours, theirs] = [first, second].map(|column| &self.source.labels(column).dictionary);
+        let truth = |(&a, &b): (&u32, &u32)| {
+            if a == MISSING || b == MISSING {
+                return f64::NAN;
+            }
+            let (a, b) = (ours.label(a), theirs.label(b));
+            f64::from(a == b || finite_number(a).is_some_and(|number| Some(number) == finite_number(b)))
+        };
+        self.codes(first).iter().zip(self.codes(second)).map(truth).collect()
     }
 }
 

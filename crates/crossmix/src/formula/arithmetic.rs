@@ -27,10 +27,21 @@ pub(super) fn expression(text: &str, node: &Node) -> Result<Expression> {
                 let equal = among(text, column, &[label])?;
                 if *symbol == "==" { equal } else { equal.negated() }
             }
+            [(symbol @ ("==" | "!="), other)] if column_name(first).and(column_name(other)).is_some() => {
+                let equal = Expression::Same([&**first, other].map(|side| column_name(side).unwrap_or_default()));
+                if *symbol == "==" { equal } else { equal.negated() }
+            }
             _ => chain(text, node, first, more)?,
         },
         Kind::Call(function, arguments) => call(text, node, function, arguments)?,
     })
+}
+
+fn column_name(node: &Node) -> Option<String> {
+    match &node.kind {
+        Kind::Name(name) if name != "TRUE" && name != "FALSE" => Some(name.clone()),
+        _ => None,
+    }
 }
 
 fn is_text(node: &Node) -> bool {

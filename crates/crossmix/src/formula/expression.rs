@@ -13,6 +13,9 @@ pub(crate) trait Inputs {
 
     /// Whether each row has one of these labels; NaN where it has none.
     fn among(&self, column: &str, labels: &[String]) -> Vec<f64>;
+
+    /// Whether two columns have the same label or the same number; NaN where either has none.
+    fn same(&self, columns: &[String; 2]) -> Vec<f64>;
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -41,6 +44,8 @@ pub(crate) enum Expression {
     Spline(Box<Expression>, Piecewise),
     /// Whether a column has one of these labels.
     Among(String, Vec<String>),
+    /// Whether two columns of any type are equal.
+    Same([String; 2]),
     IsMissing(Box<Expression>),
 }
 
@@ -159,7 +164,7 @@ impl Expression {
     /// The expressions directly inside this one.
     pub fn operands_mut(&mut self) -> Vec<&mut Self> {
         match self {
-            Self::Column(_) | Self::Constant(_) | Self::Among(..) => Vec::new(),
+            Self::Column(_) | Self::Constant(_) | Self::Among(..) | Self::Same(_) => Vec::new(),
             Self::Apply(_, of) | Self::Scale { of, .. } | Self::Polynomial { of, .. } => vec![of],
             Self::Spline(of, _) | Self::IsMissing(of) => vec![of],
             Self::Arithmetic(first, more) => {
@@ -172,6 +177,7 @@ impl Expression {
         match self {
             Self::Column(name) => add_use(uses, ColumnUse::of_numbers(name)),
             Self::Among(name, _) => add_use(uses, ColumnUse::of_labels(name)),
+            Self::Same(names) => names.iter().for_each(|name| add_use(uses, ColumnUse::of_labels(name))),
             Self::Constant(_) => {}
             Self::Apply(_, of) | Self::Scale { of, .. } | Self::Polynomial { of, .. } => of.add_uses(uses),
             Self::Spline(of, _) | Self::IsMissing(of) => of.add_uses(uses),
@@ -179,6 +185,14 @@ impl Expression {
                 first.add_uses(uses);
                 more.iter().for_each(|(_, operand)| operand.add_uses(uses));
             }
+        }
+    }
+
+    /// Each column that is compared with some labels, and those labels.
+    pub fn named_labels(&mut self) -> Vec<(String, Vec<String>)> {
+        match self {
+            Self::Among(column, labels) if !labels.is_empty() => vec![(column.clone(), labels.clone())],
+            _ => self.operands_mut().into_iter().flat_map(Self::named_labels).collect(),
         }
     }
 
@@ -195,6 +209,7 @@ impl Expression {
         match self {
             Self::Column(name) => Cow::Borrowed(inputs.numbers(name)),
             Self::Among(column, labels) => inputs.among(column, labels).into(),
+            Self::Same(columns) => inputs.same(columns).into(),
             Self::IsMissing(of) => of.evaluate(rows, inputs).iter().map(|x| f64::from(x.is_nan())).collect(),
             Self::Spline(of, spline) => of.evaluate(rows, inputs).iter().map(|&x| spline.at(x)).collect(),
             Self::Constant(value) => vec![*value; rows].into(),

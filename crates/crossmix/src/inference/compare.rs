@@ -136,14 +136,13 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
     for i in 1..fitted.len() {
         let [(smaller, before), (larger, model)] = &mut fitted[i - 1..=i] else { continue };
         let df = larger.estimable.saturating_sub(smaller.estimable);
-        let (is_within, added) = (
-            larger.random.holds(&smaller.random),
-            larger.random.variances().saturating_sub(smaller.random.variances()),
-        );
+        let (is_within, added) =
+            (larger.random.holds(&smaller.random), larger.random.variances_beyond(&smaller.random));
         let (smaller, coefficients, larger) = (&smaller.formula, larger.coefficients, &larger.formula);
         if df == 0 || !is_within || !is_nested(smaller, larger, coefficients, &passes)? {
             let message = format!(
-                "`{smaller}` is not a smaller model nested in `{larger}`, so there is no test; compare their AIC or BIC"
+                "`{smaller}` is not a smaller model nested in `{larger}`, as far as their terms show, so there is no test; \
+                 compare their AIC or BIC, or spell the slopes and residual groups that they share alike"
             );
             diagnostics.push(Diagnostic::new("not_nested", message));
             continue;

@@ -1,7 +1,7 @@
 //! Random terms that no data on these cells could estimate.
 
 use super::columns::NEGLIGIBLE;
-use super::groups::{Groups, Partition};
+use super::groups::{Groups, Partition, RESIDUAL};
 use crate::design::{Design, RandomTerm};
 use crate::names::quoted_list;
 use crate::{Result, fail};
@@ -14,6 +14,9 @@ const SAME_CODE: f64 = 1e-9;
 pub(crate) fn check_identified(groups: &Groups, design: &Design) -> Result<()> {
     for (k, (term, random)) in groups.terms.iter().zip(&design.random).enumerate() {
         let (name, columns) = (&term.name, random.blocks.concat());
+        if name == RESIDUAL && groups.residual_by.is_some() {
+            fail!(Model, "a grouping named `{name}` would be confused with the residual groups; rename its column");
+        }
         if term.levels() == 1 {
             let level = quoted_list([groups.label(term, 0)]);
             fail!(
@@ -39,12 +42,17 @@ pub(crate) fn check_identified(groups: &Groups, design: &Design) -> Result<()> {
                 twin.name
             );
         }
+        let names = &groups.effect_names[k];
+        if let Some(twice) = (1..names.len()).find(|&j| names[..j].contains(&names[j])) {
+            fail!(Model, "two slopes of `{name}` would both be named `{}`; rename one of their columns", names[twice]);
+        }
         let between = slopes_between(groups, design, k);
         if let Some(&column) = between.first().filter(|_| !are_conditions(groups, design, k, &between)) {
             fail!(
                 Model,
                 "`{}` does not vary within any level of `{name}`, so it cannot have a random slope there; take it out of \
-                 that term, and keep it in the fixed part",
+                 that term, and keep it in the fixed part. To give each level of a factor f its own variance, write \
+                 (0 + f||{name})",
                 design.effect_names()[column]
             );
         }

@@ -32,6 +32,7 @@ pub(super) fn settle(
     }
     let subset = formula.subset.as_ref().map(|(_, subset)| settled(subset, "the subset", passes)).transpose()?;
     let selection = Arc::new(Selection::complete_in(uses).weighted_by(formula.weights.clone()).meeting(subset.clone()));
+    notes.extend(unknown_labels(formula, &selection, passes)?);
     let as_factor = |kind: &VariableKind| match kind {
         VariableKind::Column(name) if text_columns.contains(name) => {
             Some(FactorCall { column: name.clone(), ..FactorCall::default() })
@@ -109,6 +110,22 @@ pub(super) fn settle(
     Ok((design, selection))
 }
 
+/// A misspelt label would silently select nothing.
+fn unknown_labels(formula: &Formula, selection: &Arc<Selection>, passes: &Passes) -> Result<Vec<Diagnostic>> {
+    let of_variables = formula.variables.iter().filter_map(|variable| match &variable.kind {
+        VariableKind::Condition(condition) => Some(condition),
+        _ => None,
+    });
+    let conditions = selection.subset.iter().chain(of_variables).filter(|_| passes.source.rereadable());
+    let named: Vec<(String, Vec<String>)> = conditions.flat_map(|condition| condition.clone().named_labels()).collect();
+    let seen = passes.levels(selection, named.iter().map(|(column, _)| column.clone()).collect())?;
+    let note = |((column, labels), seen): (&(String, Vec<String>), SeenLevels)| {
+        let unknown: Vec<&String> = labels.iter().filter(|label| seen.labels.find(label).is_none()).collect();
+        (!unknown.is_empty()).then(|| diagnostics::unknown_labels(column, &unknown))
+    };
+    Ok(named.iter().zip(seen).filter_map(note).collect())
+}
+
 fn check_is_text(column: &str, seen: &SeenLevels, notes: &mut Vec<Diagnostic>) -> Result<()> {
     if !seen.ordered && seen.labels.iter().all(|label| days_in(label).is_some()) {
         notes.push(diagnostics::dates_as_labels(column));
@@ -143,7 +160,7 @@ fn settle_factor(label: String, call: FactorCall, seen: &SeenLevels, usual: Cont
         _ => {}
     }
     if let Some(reference) = reference {
-        let Some(first) = place_of(&reference, &labels) else {
+        let Some(first) = place_of(&reference, &labels, seen) else {
             fail!(
                 Data,
                 "`{label}` names a level that `{column}` does not have; its levels are {}",
@@ -165,9 +182,14 @@ fn settle_factor(label: String, call: FactorCall, seen: &SeenLevels, usual: Cont
     Ok(Factor { label, column, condition: None, levels: labels.into_iter().collect(), contrasts })
 }
 
-fn place_of(reference: &Reference, labels: &[&str]) -> Option<usize> {
+fn place_of(reference: &Reference, labels: &[&str], seen: &SeenLevels) -> Option<usize> {
     match reference {
-        Reference::Place(place) => (0..labels.len()).find(|&level| (level + 1) as f64 == *place),
+        // As in R, places are counted before any row is left out.
+        Reference::Place(place) => {
+            let all = seen.labels.level_order(&vec![true; seen.used.len()], seen.ordered);
+            let (_, &code) = (1..).zip(&all).find(|(number, _)| f64::from(*number) == *place)?;
+            labels.iter().position(|label| *label == seen.labels.label(code))
+        }
         Reference::Label(label) => {
             let levels: Dictionary = labels.iter().collect();
             Some(match_levels(&[label].into_iter().collect(), &levels)[0] as usize)

@@ -9,6 +9,8 @@ use crate::{Result, fail};
 
 /// A slope is a combination of the columns before it when they leave less than this share of it, as for a fixed column.
 const ALIASED: f64 = 1e-11;
+/// A slope's variance goes inversely as its column's, and its square must neither overflow nor underflow.
+const SLOPE_VARIANCES: std::ops::Range<f64> = 1e-60..1e60;
 /// Units in one task.
 const SHARE: usize = 4096;
 
@@ -106,6 +108,10 @@ impl Units {
     pub fn whiten(&mut self, design: &Design, names: &[&str], rows: f64) -> Result<()> {
         let spread = self.slopes.weighted_gram(|unit| self.weights[unit]).scaled(1.0 / rows);
         let size = 1 + self.centres.len();
+        if let Some(j) = (1..size).find(|j| !SLOPE_VARIANCES.contains(&spread[(j - 1, j - 1)])) {
+            let slope = &design.effect_names()[j];
+            fail!(Data, "the slope `{slope}` is on too extreme a scale for its variance to be squared; rescale it");
+        }
         let gram =
             Matrix::from_fn(
                 size,

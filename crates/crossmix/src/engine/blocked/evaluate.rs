@@ -128,7 +128,8 @@ impl<'p> Blocked<'p> {
         let scores: Vec<Vec<f64>> = (0..groups.terms.len())
             .map(|k| if Some(k) == cell_term { Vec::new() } else { products.of(k).apply(&point.residual) })
             .collect();
-        let width = pattern.len() - pattern.residuals.len() + usize::from(with_own);
+        // With no variate at all there is one of zeros.
+        let width = (pattern.len() - pattern.residuals.len() + usize::from(with_own)).max(1);
         let mut working = Matrix::zeros(weights.len(), width);
         let own = products.units.apply(&point.residual);
         working.values_mut().par_chunks_mut(SHARE * width).enumerate().for_each(|(task, rows)| {
@@ -162,7 +163,7 @@ impl<'p> Blocked<'p> {
         let (groups, pattern) = (&*self.problem.groups, &*self.problem.groups.pattern);
         let working = self.working_variates(products, point, groups.residual_by.is_none());
         let (mut whole, mut sums) = (working.weighted_gram(|unit| system.weights[unit]), system.sums(&working));
-        let first_residual = pattern.len() - pattern.residuals.len();
+        let first_residual = working.columns() - usize::from(groups.residual_by.is_none());
         if groups.residual_by.is_some() {
             let own = |unit: usize| dot(products.units.row(unit), &point.residual) / groups.weights()[unit];
             sums = sums.beside(
@@ -174,17 +175,16 @@ impl<'p> Blocked<'p> {
                 crate::numeric::add_scaled(whole.row_mut(k), weight * own, working.row(unit));
                 whole[(k, k)] += weight * own * own;
             }
-            whole = Matrix::from_fn(pattern.len(), pattern.len(), |j, k| whole[(j.max(k), j.min(k))]);
+            whole = Matrix::from_fn(whole.rows(), whole.rows(), |j, k| whole[(j.max(k), j.min(k))]);
         }
         whole.add_scaled(-1.0, &system.explained(sums));
         for (k, (pool, variance)) in (first_residual..).zip(self.problem.pools.iter().zip(point.variances.residuals()))
         {
             whole[(k, k)] += pool.quadratic(&point.residual) / variance.powi(3);
         }
-        let variances = pattern.residuals.start;
-        whole.select(
-            &(0..variances).chain(first_residual..pattern.len()).chain(variances..first_residual).collect::<Vec<_>>(),
-        )
+        let (variances, covariances) = (pattern.residuals.start, pattern.covariances().len());
+        let order = (0..variances).chain(first_residual..whole.rows()).chain(variances..variances + covariances);
+        whole.select(&order.collect::<Vec<_>>())
     }
 }
 

@@ -214,6 +214,7 @@ fn expression(from: stored::Expression) -> Expression {
         stored::Expression::Column(name) => Expression::Column(name),
         stored::Expression::Spline(of, pieces) => Expression::Spline(inner(of), Piecewise(pieces)),
         stored::Expression::Among(column, labels) => Expression::Among(column, labels),
+        stored::Expression::Same(columns) => Expression::Same(columns),
         stored::Expression::IsMissing(of) => Expression::IsMissing(inner(of)),
         stored::Expression::Constant(value) => Expression::Constant(value),
         stored::Expression::Apply(name, of) => Expression::Apply(function(name), inner(of)),

@@ -210,6 +210,7 @@ pub(super) enum Expression {
     Polynomial { of: Box<Expression>, degree: usize, centres: Vec<f64>, norms: Vec<f64> },
     Spline(Box<Expression>, Vec<(f64, [f64; 4])>),
     Among(String, Vec<String>),
+    Same([String; 2]),
     IsMissing(Box<Expression>),
 }
 

@@ -180,6 +180,7 @@ fn expression(from: &Expression) -> stored::Expression {
         Expression::Column(name) => stored::Expression::Column(name.clone()),
         Expression::Spline(of, spline) => stored::Expression::Spline(inner(of), spline.0.clone()),
         Expression::Among(column, labels) => stored::Expression::Among(column.clone(), labels.clone()),
+        Expression::Same(columns) => stored::Expression::Same(columns.clone()),
         Expression::IsMissing(of) => stored::Expression::IsMissing(inner(of)),
         Expression::Constant(value) => stored::Expression::Constant(*value),
         Expression::Apply(name, of) => stored::Expression::Apply(function(*name), inner(of)),
