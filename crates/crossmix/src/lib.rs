@@ -26,6 +26,7 @@ mod diagnostics;
 mod digits;
 mod engine;
 mod error;
+mod family;
 mod fit;
 mod formula;
 mod inference;
@@ -51,6 +52,7 @@ mod watch;
 
 pub use diagnostics::Diagnostic;
 pub use error::{Error, ErrorKind, Result};
+pub use family::{Family, Link, Scale};
 pub use fit::{Fit, fit};
 pub use formula::Formula;
 pub use inference::{ComparedModel, Comparison, Influence, Theory, compare};

@@ -53,6 +53,8 @@ pub enum Intervals {
     Normal,
     /// Profile-likelihood intervals, as lme4's `confint` gives.
     Profile,
+    /// From the Hessian and the normal law, as glmmTMB's `confint` gives.
+    Wald,
 }
 words!(
     Intervals,
@@ -60,7 +62,8 @@ words!(
     Adjusted = "adjusted",
     Asymptotic = "asymptotic",
     Normal = "normal",
-    Profile = "profile"
+    Profile = "profile",
+    Wald = "wald"
 );
 
 /// How a factor becomes columns.
@@ -82,7 +85,7 @@ words!(Contrasts, "kind of contrasts", Treatment = "treatment", Sum = "sum", Hel
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// REML by default.
+    /// REML by default. A binary or count response is always fitted by ML.
     pub method: Method,
     /// Adjusted by default.
     pub intervals: Intervals,

@@ -42,7 +42,7 @@ pub(crate) fn log_product(values: &[f64]) -> f64 {
 /// Evaluates `body` with a small width as a constant, so that the compiler unrolls its loops over a row.
 macro_rules! with_fixed_width {
     ($value:expr, |$width:ident| $body:expr) => {
-        with_fixed_width!($value, $width, $body, 2 3 4 5 6 7 8)
+        with_fixed_width!($value, $width, $body, 1 2 3 4 5 6 7 8)
     };
     ($value:expr, $width:ident, $body:expr, $($small:literal)+) => {
         match $value {
@@ -84,6 +84,15 @@ impl Matrix {
         let mut matrix = Self::zeros(rows, columns);
         matrix.values.par_chunks_mut(columns.max(1)).with_min_len(4096).enumerate().for_each(|(i, row)| fill(i, row));
         matrix
+    }
+
+    /// One column, filled on the threads.
+    pub fn column_of(rows: usize, entry: impl Fn(usize) -> f64 + Sync + Send) -> Self {
+        Self { rows, columns: 1, values: (0..rows).into_par_iter().with_min_len(1 << 13).map(entry).collect() }
+    }
+
+    pub fn into_values(self) -> Vec<f64> {
+        self.values
     }
 
     pub fn from_rows(columns: usize, rows: &[Vec<f64>]) -> Self {
@@ -279,6 +288,17 @@ impl Matrix {
             }
             products
         })
+    }
+
+    /// `Σ weight_i · row_i`.
+    pub fn sum_of_rows(&self, weights: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.columns];
+        with_fixed_width!(self.columns, |width| {
+            for (i, &weight) in weights.iter().enumerate() {
+                add_scaled(&mut sums[..width], weight, &self.values[i * width..][..width]);
+            }
+        });
+        sums
     }
 
     /// `v' self v`, on as many leading rows and columns as `v` is long.
