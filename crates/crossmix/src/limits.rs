@@ -22,6 +22,8 @@ pub const SPLINE_COLUMNS: usize = 100;
 pub const DENSE_LEVELS: usize = 20_000;
 /// Numbers in the cell summary: filled cells times model columns.
 pub const SUMMARY_NUMBERS: usize = 400_000_000;
+/// Numbers that the fit of a binary or count response holds for its merged rows.
+pub const MERGED_NUMBERS: usize = 2_000_000_000;
 /// Rows in one simulated data set.
 pub const SIMULATED_ROWS: usize = 200_000_000;
 /// A variance, slope or cost that is given. Sums of products of such numbers stay finite.

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::rows::{Block, Rows};
-use super::{Coded, Design, Factor, FixedTerm, Part, combinations};
+use super::{Coded, Design, Factor, FixedTerm, Observed, Part, combinations};
 use crate::names::{clip, quoted_list};
 use crate::table::{MISSING, match_levels};
 use crate::{Result, fail};
@@ -57,6 +57,16 @@ impl<'d> Encoder<'d> {
         let mut columns = self.fixed(block)?;
         columns.extend(self.of_terms(&self.design.slopes, block)?);
         columns.push(response);
+        Ok(columns)
+    }
+
+    /// The summarised columns in another family: the offset and the squared response follow the fixed terms.
+    pub fn with_observed<'b>(&self, block: &'b Block, observed: &'b Observed) -> Result<Columns<'b>> {
+        let (mut columns, mut offset) = (self.fixed(block)?, vec![0.0; block.length].into());
+        self.add_offsets(block, 1.0, &mut offset)?;
+        columns.extend([offset, observed.means.iter().map(|mean| mean * mean).collect()]);
+        columns.extend(self.of_terms(&self.design.slopes, block)?);
+        columns.push(Cow::Borrowed(&observed.means));
         Ok(columns)
     }
 

@@ -2,16 +2,19 @@
 
 mod encoder;
 mod hypotheses;
+mod observed;
 mod rows;
 mod selection;
 
 use std::ops::Range;
 
 pub(crate) use encoder::Encoder;
+pub(crate) use observed::Observed;
 pub(crate) use rows::{BLOCK, Block, Rows};
 pub(crate) use selection::{LeftOut, Selection};
 use serde::{Deserialize, Serialize};
 
+use crate::family::Outcome;
 use crate::formula::{ContrastMatrix, Expression};
 use crate::table::{ColumnUse, Dictionary, merged};
 use crate::{Result, fail, limits};
@@ -22,6 +25,8 @@ pub(crate) const INTERCEPT: &str = "(Intercept)";
 pub(crate) struct Design {
     pub response_label: String,
     pub response: Expression,
+    pub failures: Option<Expression>,
+    pub outcome: Option<Outcome>,
     pub offsets: Vec<Expression>,
     pub intercept: bool,
     pub variables: Vec<Coded>,
@@ -125,9 +130,11 @@ impl Design {
         terms.iter().fold(0, |width, term| width.saturating_add(self.term_width(term)))
     }
 
-    /// The number of summarised columns: those of the fixed terms, those of the slopes, and the response.
+    /// The number of summarised columns: those of the fixed terms, those of the slopes, and the response. In
+    /// a family other than the Gaussian, the offset and the squared response come before the slopes.
     pub fn width(&self) -> usize {
-        self.width_of(&self.terms).saturating_add(self.width_of(&self.slopes)).saturating_add(1)
+        let more = if self.outcome.is_some() { 3 } else { 1 };
+        self.width_of(&self.terms).saturating_add(self.width_of(&self.slopes)).saturating_add(more)
     }
 
     /// Adds a term to the slopes if it is new, and gives its columns as [`RandomTerm`] counts them.
@@ -209,7 +216,15 @@ impl Design {
 
     /// The rows that were fitted, among those that are complete in these columns.
     pub fn selection(&self, uses: Vec<ColumnUse>) -> Selection {
-        Selection::complete_in(uses).weighted_by(self.weights.clone()).meeting(self.subset.clone())
+        Selection::complete_in(uses)
+            .weighted_by(self.weights.clone())
+            .with_trials(&self.response, &self.failures)
+            .meeting(self.subset.clone())
+    }
+
+    /// The columns that the response reads.
+    pub fn response_uses(&self) -> Vec<ColumnUse> {
+        merged([&self.response].into_iter().chain(&self.failures).flat_map(Expression::uses))
     }
 
     /// The columns that these terms and the offsets read.

@@ -121,6 +121,10 @@ impl<'t> Rows<'t> {
                 left_out.weightless += (block.length - kept.len()) as u64;
                 block = self.block(&rows, Some(kept));
             }
+            if let Some(kept) = block.rows_with_trials() {
+                left_out.weightless += (block.length - kept.len()) as u64;
+                block = self.block(&rows, Some(kept));
+            }
             if block.length > 0 {
                 visit(&block)?;
             }
@@ -204,6 +208,11 @@ impl Block<'_> {
         Ok(weights
             .contains(&0.0)
             .then(|| (0..self.length).filter(|&i| weights[i] > 0.0).map(|i| self.row(i)).collect()))
+    }
+
+    fn rows_with_trials(&self) -> Option<Vec<usize>> {
+        let is_empty = self.source.selection.is_empty.as_ref()?.evaluate(self.length, self);
+        is_empty.contains(&1.0).then(|| (0..self.length).filter(|&i| is_empty[i] != 1.0).map(|i| self.row(i)).collect())
     }
 
     /// The expression's values, all of which are finite and small enough to square.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::formula::Expression;
+use crate::formula::{Expression, Operator};
 use crate::table::{ColumnUse, merged};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -13,18 +13,27 @@ pub(crate) struct Selection {
     pub subset: Option<Expression>,
     /// A column whose zeros drop their rows.
     pub weights: Option<String>,
+    /// True for a row with no trials, which is dropped like one with no weight.
+    pub is_empty: Option<Expression>,
 }
 
 impl Selection {
     /// The rows that are complete in these columns.
     pub fn complete_in(uses: Vec<ColumnUse>) -> Self {
-        Self { required: uses.len(), uses, subset: None, weights: None }
+        Self { required: uses.len(), uses, subset: None, weights: None, is_empty: None }
     }
 
     /// Of those rows, the ones with a weight.
     pub fn weighted_by(self, weights: Option<String>) -> Self {
         let uses = merged(self.uses.into_iter().chain(weights.as_deref().map(ColumnUse::of_numbers)));
         Self { weights, ..Self::complete_in(uses) }
+    }
+
+    /// Of those rows, the ones with a success or a failure, if the response counts both.
+    pub fn with_trials(self, successes: &Expression, failures: &Option<Expression>) -> Self {
+        let is_empty = failures.clone().map(|failures| successes.clone().then(Operator::Or, failures).negated());
+        let uses = merged(self.uses.into_iter().chain(is_empty.iter().flat_map(Expression::uses)));
+        Self { uses, is_empty, ..self }
     }
 
     /// Of those rows, the ones that meet the condition.

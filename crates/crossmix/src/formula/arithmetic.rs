@@ -131,7 +131,7 @@ fn call(text: &str, node: &Node, function: &str, arguments: &Arguments) -> Resul
             let of = Box::new(expression(text, x)?);
             return Ok(Expression::Scale { of, centre: setting(centre, 0.0)?, spread: setting(spread, 1.0)? });
         }
-        "cbind" => "a response of successes and failures is non-Gaussian, which is not supported yet".to_owned(),
+        "cbind" => "cbind() serves only as a binomial response, cbind(successes, failures)".to_owned(),
         _ if TERMS.contains(&function) => {
             format!("{function}() must be a term of its own")
         }

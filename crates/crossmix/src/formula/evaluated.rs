@@ -6,7 +6,7 @@ use super::expression::Expression;
 use super::factors::{Coding, ContrastMatrix, FactorCall};
 use super::parts::{Formula, Variable, VariableKind};
 use crate::numeric::Matrix;
-use crate::{Result, fail};
+use crate::{Family, Result, fail};
 
 /// A fixed part whose variables are already columns of the table, so that any R function may appear in it.
 #[derive(Deserialize)]
@@ -25,6 +25,10 @@ struct Evaluated {
     slopes: Vec<EvaluatedVariable>,
     weights: Option<String>,
     residual_by: Option<String>,
+    family: Option<String>,
+    link: Option<String>,
+    /// The table's columns of successes and of failures, if the response has both.
+    pair: Option<[String; 2]>,
 }
 
 #[derive(Deserialize)]
@@ -100,6 +104,11 @@ impl Formula {
         (self.weights, self.residual_by) = (evaluated.weights, evaluated.residual_by);
         self.offsets = evaluated.offsets.into_iter().map(Expression::Column).collect();
         self.response = Expression::Column(evaluated.response.clone());
+        if let Some([successes, failures]) = evaluated.pair {
+            (self.response, self.failures) = (Expression::Column(successes), Some(Expression::Column(failures)));
+        }
+        let family = evaluated.family.as_deref().map_or(Ok(Family::default()), Family::named)?;
+        self = self.with_family(family, evaluated.link.as_deref().map(str::parse).transpose()?)?;
         (self.text, self.response_label) = (evaluated.text, evaluated.response);
         (self.intercept, self.terms) = (evaluated.intercept, evaluated.terms);
         self.dropped_earlier = (evaluated.dropped, evaluated.missing);

@@ -2,6 +2,7 @@
 
 use super::expression::Expression;
 use super::factors::FactorCall;
+use crate::family::Outcome;
 use crate::table::{ColumnUse, merged};
 use crate::{Contrasts, Result, fail};
 
@@ -11,6 +12,10 @@ pub struct Formula {
     pub(crate) text: String,
     pub(crate) response_label: String,
     pub(crate) response: Expression,
+    /// The second column of a response `cbind(successes, failures)`.
+    pub(crate) failures: Option<Expression>,
+    /// `None` for the Gaussian family.
+    pub(crate) outcome: Option<Outcome>,
     pub(crate) offsets: Vec<Expression>,
     pub(crate) intercept: bool,
     pub(crate) variables: Vec<Variable>,
@@ -99,10 +104,20 @@ impl Formula {
             VariableKind::Condition(of) | VariableKind::Decomposed { of, .. } => of.uses(),
             VariableKind::Spline(spline) => spline.of.uses(),
         };
-        let outcome = [&self.response].into_iter().chain(&self.offsets).flat_map(Expression::uses);
+        let response =
+            self.labelled_response().map_or_else(|| self.response.uses(), |name| vec![ColumnUse::of_either(name)]);
+        let outcome = response.into_iter().chain(self.failures.iter().chain(&self.offsets).flat_map(Expression::uses));
         let groups = self.groups.iter().chain(&self.residual_by).map(|name| ColumnUse::of_labels(name));
         let variables = self.variables.iter().chain(&self.slope_variables).flat_map(of_variable);
         merged(outcome.chain(variables).chain(groups).chain(self.weights.as_deref().map(ColumnUse::of_numbers)))
+    }
+
+    /// The response's column, if it may hold two labels in place of 0 and 1.
+    pub(crate) fn labelled_response(&self) -> Option<&str> {
+        match (&self.response, &self.failures) {
+            (Expression::Column(name), None) if self.outcome.is_some_and(Outcome::is_binomial) => Some(name),
+            _ => None,
+        }
     }
 
     pub(super) fn empty(text: &str, response_label: String, response: Expression) -> Self {
@@ -110,6 +125,8 @@ impl Formula {
             text: text.to_owned(),
             response_label,
             response,
+            failures: None,
+            outcome: None,
             offsets: Vec::new(),
             intercept: true,
             variables: Vec::new(),
@@ -146,7 +163,10 @@ impl Formula {
 
     /// Whether the model has only random intercepts, and the same noise in every row.
     pub(crate) fn is_plain(&self) -> bool {
-        self.slope_variables.is_empty() && self.weights.is_none() && self.residual_by.is_none()
+        self.slope_variables.is_empty()
+            && self.weights.is_none()
+            && self.residual_by.is_none()
+            && self.outcome.is_none()
     }
 
     pub(crate) fn random_name(&self, term: &[usize]) -> String {

@@ -5,10 +5,27 @@ use serde::Deserialize;
 use super::arithmetic::expression;
 use super::parts::Formula;
 use super::syntax::{self, Kind, point_at};
-use crate::{Contrasts, Result, fail, limits};
+use crate::family::Outcome;
+use crate::{Contrasts, Family, Link, Result, fail, limits};
 
 impl Formula {
-    /// Divides each row's residual variance by its value in this column. A weight of zero drops the row.
+    /// Makes this a model for a binary or count response, fitted by the Laplace approximation to the likelihood.
+    /// With no link, the binomial takes the logit.
+    ///
+    /// ```
+    /// use crossmix::{Family, Formula, Options, Simulation};
+    ///
+    /// let formula = Formula::parse("I(y > 0) ~ (1|a) + (1|b)")?.with_family(Family::Binomial, None)?;
+    /// let fit = crossmix::fit(&Simulation::default().generate(1)?, &formula, &Options::default())?;
+    /// assert!(fit.results().variance("Residual").is_none());
+    /// # Ok::<(), crossmix::Error>(())
+    /// ```
+    pub fn with_family(self, family: Family, link: Option<Link>) -> Result<Self> {
+        Ok(Self { outcome: Outcome::of(family, link)?, ..self })
+    }
+
+    /// Divides each row's residual variance by its value in this column. A weight of zero drops the row. In another
+    /// family it multiplies the row's log-likelihood, and for a proportion it is the number of trials.
     pub fn with_weights(self, column: &str) -> Self {
         Self { weights: Some(column.to_owned()), ..self }
     }
@@ -41,6 +58,12 @@ impl Formula {
 /// The settings in words, as the command line and the language packages have them.
 #[derive(Clone, Debug, Default, Deserialize)]
 pub struct ModelSettings {
+    /// The name of a [`Family`].
+    pub family: Option<String>,
+    /// The name of a [`Link`].
+    pub link: Option<String>,
+    /// lme4's `nAGQ`, which may not be above 1.
+    pub quadrature: Option<u32>,
     /// The column of prior weights.
     pub weights: Option<String>,
     /// The column each of whose levels has a residual variance.
@@ -56,6 +79,14 @@ impl ModelSettings {
     pub fn formula(&self, text: &str) -> Result<Formula> {
         let (weights, residual_by) = (self.weights.clone(), self.residual_by.clone());
         let mut formula = Formula { weights, residual_by, ..Formula::parse(text)? };
+        if self.quadrature.is_some_and(|points| points > 1) {
+            fail!(
+                Model,
+                "adaptive quadrature, nAGQ above 1, is not supported; leave it out, for the Laplace approximation"
+            );
+        }
+        let family = self.family.as_deref().map_or(Ok(Family::default()), Family::named)?;
+        formula = formula.with_family(family, self.link.as_deref().map(str::parse).transpose()?)?;
         if let Some(contrasts) = &self.contrasts {
             formula = formula.with_contrasts(contrasts.parse()?);
         }

@@ -25,7 +25,12 @@ pub(super) fn read(text: &str, root: &Node) -> Result<Formula> {
             "rows with a missing value are dropped, so is.na() serves only in a subset",
         ));
     }
-    let mut formula = Formula::empty(text, response.to_string(), expression(text, response)?);
+    let (first, failures) = match &response.kind {
+        Kind::Call(function, pair) if function == "cbind" && pair.len() == 2 => (&pair[0].1, Some(&pair[1].1)),
+        _ => (&**response, None),
+    };
+    let mut formula = Formula::empty(text, response.to_string(), expression(text, first)?);
+    formula.failures = failures.map(|node| expression(text, node)).transpose()?;
     (formula.terms, formula.intercept, formula.variables) =
         Reader::new(text, &mut formula, Place::Fixed).side(right)?;
     formula.check()?;

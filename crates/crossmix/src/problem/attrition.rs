@@ -27,7 +27,9 @@ impl Attrition {
             0 if unselected == rows => {
                 fail!(Data, "none of the {rows} rows meets the subset; check the spelling and the case of its labels")
             }
-            0 if *weightless > 0 => fail!(Data, "every complete row has a weight of zero; check the column of weights"),
+            0 if *weightless > 0 => {
+                fail!(Data, "every complete row has a weight of zero, or no trials; check those columns")
+            }
             0 => fail!(
                 Data,
                 "none of the {rows} rows is complete ({}); check those columns",
@@ -35,7 +37,11 @@ impl Attrition {
             ),
             used => {
                 notes.extend(formula.subset.as_ref().map(|_| diagnostics::subset(*unselected, *rows)));
-                notes.extend((*weightless > 0).then(|| diagnostics::zero_weights(*weightless)));
+                notes.extend(
+                    (*weightless > 0).then(|| diagnostics::zero_weights(*weightless, formula.failures.is_some())),
+                );
+                let is_binary = summarised.responses.len() == 2 && formula.offsets.is_empty();
+                notes.extend(is_binary.then(|| diagnostics::two_values(&formula.response_label)));
                 Ok(Self { dropped: formula.dropped_earlier.0 + rows - unselected - weightless - used, missing })
             }
         }

@@ -64,7 +64,7 @@ pub(super) fn expand<'a>(
             }
         }
     }
-    if design.slopes.is_empty() && grand_means.iter().all(Option::is_none) {
+    if origin.len() == columns.len() + 1 && grand_means.iter().all(Option::is_none) {
         return Expanded { columns, means: Cow::Borrowed(means), origin: origin.to_vec(), grand_means };
     }
     let value = |j: usize, whole: &[f64], cell: Option<usize>| match columns.get(j) {
@@ -106,7 +106,7 @@ fn decompose(name: &str, groups: &Groups, mut means: Vec<f64>, within: f64) -> (
         }
         parts[k] = part;
     }
-    // Residual groups may cut across the cells, and what differs between their pieces is within the cell.
+    // Residual groups and merged rows may cut across the cells, and what differs between their pieces is within the cell.
     let finest = partitions[coarse_first[coarse_first.len() - 1]];
     let mut split = Vec::new();
     if finest.levels() < means.len() {

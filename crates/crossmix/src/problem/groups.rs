@@ -101,12 +101,22 @@ impl Cells {
         self.counts.len()
     }
 
+    /// For each cell, the number of its key among those that differ.
+    pub fn distinct(&self) -> Vec<u32> {
+        let key = |cell: usize| &self.keys[cell * self.levels.len()..][..self.levels.len()];
+        let number = |last: &mut u32, cell: usize| {
+            *last += u32::from(cell > 0 && key(cell).iter().ne(key(cell - 1)));
+            Some(*last)
+        };
+        (0..self.len()).scan(0, number).collect()
+    }
+
     pub fn level(&self, cell: usize, column: usize) -> u32 {
         self.keys[cell * self.levels.len() + column]
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Groups {
     pub cells: Cells,
     /// The grouping columns' names.
@@ -116,6 +126,9 @@ pub(crate) struct Groups {
     /// The names of each term's columns.
     pub effect_names: Vec<Vec<String>>,
     pub residual_by: Option<Partition>,
+    /// Whether the cells here may be pieces of the true ones: by residual groups, or as the merged rows of a binary or
+    /// count response. Those repeat their keys.
+    pub is_split: bool,
     pub pattern: Arc<Pattern>,
     pub units: Units,
     /// The cell counts, ready for arithmetic.
@@ -151,6 +164,7 @@ impl Groups {
                 .map(|term| term.blocks.iter().flatten().map(|&j| names[j].clone()).collect())
                 .collect(),
             residual_by: None,
+            is_split: design.residual_by.is_some() || design.outcome.is_some(),
             pattern: Arc::new(Pattern::new(&sizes, residual_groups)),
             units: Units::plain(design.random.len()),
             observations: counts.iter().sum(),
@@ -203,8 +217,13 @@ impl Groups {
 
     /// The precision of each unit, with the cell term folded in. Only a cell's mean has the constant.
     pub fn precisions(&self, variances: &Variances) -> Vec<f64> {
+        self.precisions_of(self.weights(), variances)
+    }
+
+    /// The same with other weights.
+    pub fn precisions_of(&self, weights: &[f64], variances: &Variances) -> Vec<f64> {
         let cell_variance = self.cell_term().map_or(0.0, |term| variances[self.pattern.columns(term).start]);
-        let ((means, extras), residuals) = (self.weights().split_at(self.cells.len()), variances.residuals());
+        let ((means, extras), residuals) = (weights.split_at(self.cells.len()), variances.residuals());
         let noise = |unit: usize| residuals[self.residual_group(unit)];
         let mut precisions: Vec<f64> = match self.residual_by {
             Some(_) => {
@@ -243,7 +262,7 @@ impl Groups {
         Partition { name, columns: columns.to_vec(), level_of, first_cell }
     }
 
-    /// The partition by all the random terms' columns. It gives the cells, unless residual groups cut across those.
+    /// The partition by all the random terms' columns. It gives the cells, unless they are split.
     pub fn by_cell(&self) -> Partition {
         let is_random = |column: &usize| self.terms.iter().any(|term| term.columns.contains(column));
         self.partition(&(0..self.columns.len()).filter(is_random).collect::<Vec<_>>())

@@ -24,7 +24,7 @@ pub(crate) fn check_identified(groups: &Groups, design: &Design) -> Result<()> {
                 "the grouping factor `{name}` has only one level, {level}, so it has no variance; remove its term"
             );
         }
-        if term.levels() as f64 == groups.observations && columns.contains(&0) {
+        if term.levels() as f64 == groups.observations && columns.contains(&0) && design.outcome.is_none() {
             let unit = if term.columns.len() > 1 { "cell" } else { "level" };
             fail!(
                 Model,

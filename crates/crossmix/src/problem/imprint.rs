@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::groups::Groups;
 use crate::design::{Design, Selection};
-use crate::numeric::Matrix;
+use crate::numeric::{Matrix, add_scaled};
 use crate::source::Passes;
 use crate::summary::CellSummary;
 use crate::table::match_levels;
@@ -29,7 +29,7 @@ pub struct Imprint {
 }
 
 impl Imprint {
-    pub(super) fn new(groups: &Groups, origin: &[f64], means: &Matrix, within: &Matrix) -> Self {
+    pub(super) fn new(groups: &Groups, origin: &[f64], means: &Matrix, within: &Matrix, are_merged: bool) -> Self {
         let size = |j: usize| {
             let between = (0..means.rows()).fold(0.0, |most, cell| means[(cell, j)].abs().max(most));
             Some(between + (within[(j, j)].abs() / groups.observations).sqrt())
@@ -38,7 +38,7 @@ impl Imprint {
         };
         let sizes = (0..origin.len()).map(size).collect();
         let mut imprint = Self { origin: origin.to_vec(), sizes, cells: Vec::new(), within: Vec::new() };
-        imprint.cells = (0..means.rows()).map(|cell| imprint.of_cell(origin, means.row(cell))).collect();
+        imprint.cells = imprint.of_cells(origin, means, &groups.cells.counts, &groups.cells.distinct(), are_merged);
         imprint.within = imprint.of_products(within, groups.observations);
         imprint
     }
@@ -47,6 +47,17 @@ impl Imprint {
     fn of_cell(&self, origin: &[f64], means: &[f64]) -> f64 {
         let part = |j: usize| (origin[j] - self.origin[j] + means[j]) / self.sizes[j] * (2.0 + (j as f64).sin());
         (0..origin.len()).map(part).sum()
+    }
+
+    /// Merged rows are averaged over their cell. Each is marked by its response, so that a swap between them shows.
+    fn of_cells(&self, origin: &[f64], means: &Matrix, counts: &[u64], cell_of: &[u32], are_merged: bool) -> Vec<f64> {
+        let response = origin.len() - 1;
+        let mut sums = vec![[0.0; 2]; cell_of.iter().max().map_or(0, |&last| last as usize + 1)];
+        for (row, (&count, &cell)) in counts.iter().zip(cell_of).enumerate() {
+            let mark = if are_merged { 1.0 + means[(row, response)] / self.sizes[response] } else { 1.0 };
+            add_scaled(&mut sums[cell as usize], count as f64, &[mark * self.of_cell(origin, means.row(row)), 1.0]);
+        }
+        sums.into_iter().map(|[sum, count]| sum / count).collect()
     }
 
     fn of_products(&self, within: &Matrix, rows: f64) -> Vec<f64> {
@@ -60,32 +71,34 @@ impl Imprint {
     }
 
     /// `fitted` gives the fit's number for each of the summary's cells.
-    fn matches(&self, summary: &CellSummary, fitted: &[usize], rows: f64) -> bool {
-        let is_close = |now: f64, then: f64| (now - then).abs() <= ROUNDING;
-        [self.origin.len(), self.sizes.len(), self.within.len()] == [summary.origin.len(); 3]
-            && self.cells.len() == fitted.len()
-            && (0..fitted.len())
-                .all(|cell| is_close(self.of_cell(&summary.origin, summary.means.row(cell)), self.cells[fitted[cell]]))
-            && self
-                .of_products(&summary.total_within(), rows)
-                .into_iter()
-                .zip(&self.within)
-                .all(|(a, b)| is_close(a, *b))
+    fn matches(&self, summary: &CellSummary, fitted: &[u32], rows: f64) -> bool {
+        let are_close = |now: Vec<f64>, then: &[f64]| {
+            now.len() == then.len() && now.iter().zip(then).all(|(now, then)| (now - then).abs() <= ROUNDING)
+        };
+        let CellSummary { origin, means, counts, tally, .. } = summary;
+        [self.origin.len(), self.sizes.len()] == [origin.len(); 2]
+            && are_close(self.of_cells(origin, means, counts, fitted, tally.is_some()), &self.cells)
+            && are_close(self.of_products(&summary.total_within(), rows), &self.within)
     }
 }
 
 /// The fit's number for each of the summary's cells, if they are the same cells with the same counts.
-fn fitted_cells(summary: &CellSummary, groups: &Groups) -> Option<Vec<usize>> {
+fn fitted_cells(summary: &CellSummary, groups: &Groups) -> Option<Vec<u32>> {
     let recodes: Vec<Vec<u32>> =
         summary.labels.iter().zip(groups.cells.levels.iter()).map(|(now, then)| match_levels(now, then)).collect();
-    let mut is_taken = vec![false; groups.cells.len()];
-    let fitted = |(cell, count): (usize, &u64)| {
+    let fitted = |cell: usize| {
         let key: Vec<u32> = summary.keys.key(cell).iter().zip(&recodes).map(|(&code, to)| to[code as usize]).collect();
-        let fitted = groups.index().find(&key)?;
-        (groups.cells.counts[fitted] == *count && !std::mem::replace(&mut is_taken[fitted], true)).then_some(fitted)
+        Some(groups.index().find(&key)? as u32)
     };
-    let cells: Vec<usize> = summary.counts.iter().enumerate().map(fitted).collect::<Option<_>>()?;
-    (cells.len() == groups.cells.len()).then_some(cells)
+    let cells: Vec<u32> = (0..summary.counts.len()).map(fitted).collect::<Option<_>>()?;
+    let totals = |cell_of: &[u32], counts: &[u64]| {
+        let mut totals = vec![0; groups.cells.len()];
+        cell_of.iter().zip(counts).for_each(|(&cell, count)| totals[cell as usize] += count);
+        totals
+    };
+    let is_one_each = summary.tally.is_some() || cells.len() == groups.cells.len();
+    (is_one_each && totals(&cells, &summary.counts) == totals(&groups.cells.distinct(), &groups.cells.counts))
+        .then_some(cells)
 }
 
 /// Fails unless the source has the fit's cells, and its values as far as the imprint shows them.
@@ -98,7 +111,7 @@ pub(crate) fn check_rows(
 ) -> Result<()> {
     passes.require_second("going back to the rows needs", "")?;
     let summary = passes.summary(selection, design, None)?.summary;
-    let is_same = |cells: Vec<usize>| imprint.is_none_or(|print| print.matches(&summary, &cells, groups.observations));
+    let is_same = |cells: Vec<u32>| imprint.is_none_or(|print| print.matches(&summary, &cells, groups.observations));
     if !fitted_cells(&summary, groups).is_some_and(is_same) {
         fail!(Data, "the data have changed since the fit; fit the model again");
     }

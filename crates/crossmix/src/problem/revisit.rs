@@ -64,7 +64,7 @@ impl Problem {
 
     pub fn imprint(&self) -> Imprint {
         let SummarisedColumns { origin, means, within, .. } = &self.summarised;
-        Imprint::new(&self.groups, origin, means, within)
+        Imprint::new(&self.groups, origin, means, within, self.outcomes.is_some())
     }
 
     /// Fails unless the source still holds the rows that were fitted.

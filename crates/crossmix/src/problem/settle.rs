@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::constants::{settle_columns, settle_spline, settled};
 use crate::design::{Coded, Design, Factor, FixedTerm, Part, RandomTerm, Selection};
+use crate::family::Outcome;
 use crate::formula::{
     Coding, ContrastMatrix, Expression, FactorCall, Formula, Reference, Variable, VariableKind, term_label,
 };
@@ -21,6 +22,7 @@ pub(super) fn settle(
     passes: &Passes,
     notes: &mut Vec<Diagnostic>,
 ) -> Result<(Design, Arc<Selection>)> {
+    check_family(formula)?;
     let also_complete = formula.also_complete.iter().map(|name| ColumnUse::of_either(name));
     let (mut uses, mut text_columns) = (merged(formula.required_uses().into_iter().chain(also_complete)), Vec::new());
     for wanted in &mut uses {
@@ -31,7 +33,12 @@ pub(super) fn settle(
         }
     }
     let subset = formula.subset.as_ref().map(|(_, subset)| settled(subset, "the subset", passes)).transpose()?;
-    let selection = Arc::new(Selection::complete_in(uses).weighted_by(formula.weights.clone()).meeting(subset.clone()));
+    let selection = Selection::complete_in(uses).weighted_by(formula.weights.clone());
+    let selection = Arc::new(selection.with_trials(&formula.response, &formula.failures).meeting(subset.clone()));
+    let response = match formula.labelled_response().filter(|name| text_columns.iter().any(|text| text == name)) {
+        Some(column) => success_of(column, &selection, passes, notes)?,
+        None => settled(&formula.response, &formula.response_label, passes)?,
+    };
     notes.extend(unknown_labels(formula, &selection, passes)?);
     let as_factor = |kind: &VariableKind| match kind {
         VariableKind::Column(name) if text_columns.contains(name) => {
@@ -79,7 +86,9 @@ pub(super) fn settle(
     groups.extend(formula.residual_by.clone().filter(|column| !formula.groups.contains(column)));
     let mut design = Design {
         response_label: formula.response_label.clone(),
-        response: settled(&formula.response, &formula.response_label, passes)?,
+        response,
+        failures: formula.failures.as_ref().map(|e| settled(e, &formula.response_label, passes)).transpose()?,
+        outcome: formula.outcome,
         offsets: formula.offsets.iter().map(|e| settled(e, "the offset", passes)).collect::<Result<_>>()?,
         intercept: formula.intercept,
         terms: coded_terms(formula.intercept, &formula.terms, &all, &variables),
@@ -108,6 +117,48 @@ pub(super) fn settle(
         design.random.push(RandomTerm { groups: grouping.columns.clone(), blocks });
     }
     Ok((design, selection))
+}
+
+fn check_family(formula: &Formula) -> Result<()> {
+    if formula.failures.is_some() && !formula.outcome.is_some_and(Outcome::is_binomial) {
+        fail!(Model, "`{}` counts successes and failures, so it needs the binomial family", formula.response_label);
+    }
+    if formula.residual_by.is_some() && formula.outcome.is_some() {
+        fail!(
+            Model,
+            "a binary or count response has no residual variance, so it has no residual groups; leave them out"
+        );
+    }
+    Ok(())
+}
+
+/// The truth that a column of two labels has its second.
+fn success_of(
+    column: &str,
+    selection: &Arc<Selection>,
+    passes: &Passes,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Expression> {
+    let seen = passes.levels(selection, vec![column.to_owned()])?.remove(0);
+    let order = seen.labels.level_order(&seen.used, seen.ordered);
+    let labels: Vec<&str> = order.iter().map(|&code| seen.labels.label(code)).collect();
+    match labels[..] {
+        [failure, success] => notes.push(diagnostics::success_label(column, [failure, success])),
+        [] => {}
+        [only] => fail!(
+            Data,
+            "the response `{column}` is {} on every row; check that it is the right column",
+            quoted_list([only])
+        ),
+        _ => fail!(
+            Data,
+            "a binomial response has two labels, but `{column}` has {}: {}. Ordinal and multinomial responses are not \
+             supported; correct the labels, or name the success as in I({column} == \"label\")",
+            labels.len(),
+            quoted_list(labels)
+        ),
+    }
+    Ok(Expression::Among(column.to_owned(), labels.iter().skip(1).map(|&label| label.to_owned()).collect()))
 }
 
 /// A misspelt label would silently select nothing.

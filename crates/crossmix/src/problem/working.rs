@@ -9,6 +9,7 @@ use super::columns::{self, ModelColumn, NEGLIGIBLE, Piece};
 use super::flat::flat_directions;
 use super::groups::{Cells, Groups, Partition};
 use super::identified::{check_identified, slopes_between};
+use super::outcomes::Outcomes;
 use super::room;
 use super::settle::settle;
 use super::sorted::Sorted;
@@ -66,6 +67,9 @@ pub(crate) struct Problem {
     pub notes: Vec<Diagnostic>,
     /// What was added to the working response's mean square within cells, so that an exact fit has a maximum.
     pub token_noise: f64,
+    /// Present for a binary or count response. The units are then its merged rows, and after the fit their weights and
+    /// their response are those of the linear model that touches the likelihood at the maximum.
+    pub outcomes: Option<Outcomes>,
     pub(super) summarised: SummarisedColumns,
 }
 
@@ -96,10 +100,11 @@ impl Problem {
         let (design, selection) = settle(formula, passes, &mut notes)?;
         let design = Arc::new(design);
         room::check_ahead(&design, &selection, passes)?;
-        let summarised = passes.summary(&selection, &design, None)?;
+        let mut summarised = passes.summary(&selection, &design, None)?;
         room::check(summarised.summary.counts.len() + summarised.summary.within.rows.rows(), design.width())?;
         notes.splice(..0, passes.source.notes());
         let Attrition { dropped, missing } = Attrition::of(formula, &selection, &summarised, &mut notes)?;
+        let tally = summarised.summary.tally.take();
         let Sorted { mut groups, origin, means, extra, pools, within, log_weights } = Sorted::new(summarised, &design)?;
         check_identified(&groups, &design)?;
         if groups.units.has_slopes() {
@@ -154,7 +159,11 @@ impl Problem {
             missing,
             notes,
             token_noise,
+            outcomes: None,
         };
+        if let Some((outcome, tally)) = problem.design.outcome.zip(tally) {
+            return problem.with_outcomes(outcome, tally);
+        }
         problem.restore_precision(&pools, passes)?;
         problem
             .scale_response(totals.products.values()[totals.products.values().len() - 1], levels[levels.len() - 1])?;
@@ -290,6 +299,9 @@ fn check_response(design: &Design, n: f64, levels: &[f64], totals: &Totals) -> R
     if totals.products.values().iter().any(|value| !value.is_finite()) {
         fail!(Data, "some model columns are too large to square; rescale them");
     }
+    if design.outcome.is_some() {
+        return Ok(());
+    }
     if totals.products[(y, y)] <= (CONSTANT_RESPONSE * n * levels[y] * levels[y]).max(UNDERFLOW) {
         fail!(
             Model,
@@ -316,7 +328,7 @@ fn level_of(groups: &Groups, column: usize, means: &Matrix, within: &Matrix, tot
     }
     match groups.terms.iter().filter(constant_within).min_by_key(|term| term.levels()) {
         Some(term) => term.name.clone(),
-        None if groups.residual_by.is_some() => Some(groups.by_cell())
+        None if groups.is_split => Some(groups.by_cell())
             .filter(|cells| (cells.levels() as f64) < groups.observations && constant_within(&cells))
             .map_or("within".to_owned(), |cells| cells.name),
         None if groups.has_replicates() => groups.columns.join(":"),

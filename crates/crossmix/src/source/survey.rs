@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::design::{Design, Encoder, LeftOut, Rows};
+use crate::design::{Design, Encoder, LeftOut, Observed, Rows};
+use crate::family::Tally;
 use crate::formula::Expression;
 use crate::numeric::Matrix;
 use crate::summary::{Accumulator, CellSummary, Keys, Within};
@@ -76,16 +77,27 @@ pub(crate) struct Summarised {
     /// All rows, complete or not.
     pub rows: u64,
     pub left_out: LeftOut,
+    /// Up to three different values of the response.
+    pub responses: Vec<f64>,
+}
+
+fn note_values(seen: &mut Vec<f64>, values: &[f64]) {
+    let mut rest = values.iter();
+    while let Some(&new) = (seen.len() < 3).then(|| rest.find(|value| !seen.contains(value))).flatten() {
+        seen.push(new);
+    }
 }
 
 impl Summarised {
-    pub(super) fn merge(self, other: Self) -> Result<Self> {
+    pub(super) fn merge(mut self, other: Self) -> Result<Self> {
+        note_values(&mut self.responses, &other.responses);
         let left_out = self.left_out.merge(other.left_out);
         Ok(Self {
             summary: self.summary.merge(other.summary)?,
             rows: self.rows + other.rows,
             left_out,
             ordered: self.ordered,
+            responses: self.responses,
         })
     }
 }
@@ -102,9 +114,11 @@ pub(super) fn summarise(
     let (encoder, sizes) = (Encoder::new(design, rows), rows.dictionary_sizes(&design.groups));
     let (slopes, response) = (design.width_of(&design.slopes), design.width() - 1);
     let width = mix.as_ref().map_or(design.width(), |(_, mix)| mix.columns() + slopes);
-    let each_block = |add: &mut AddBlock| {
+    let mut responses = Vec::new();
+    let mut each_block = |add: &mut AddBlock| {
         rows.for_each_block(range.clone(), |block| {
             let mut columns = encoder.all(block)?;
+            note_values(&mut responses, &columns[response]);
             if let Some((origin, mix)) = mix {
                 let shifted = Matrix::from_fn(columns.len(), block.length, |j, i| columns[j][i] - origin[j]);
                 let mut mixed: Vec<_> = mix.cross(&shifted).to_rows().into_iter().map(Cow::Owned).collect();
@@ -116,7 +130,19 @@ pub(super) fn summarise(
     };
     let (labels, ordered) =
         design.groups.iter().map(|name| rows.labels(name)).map(|l| (l.dictionary.clone(), l.ordered)).unzip();
-    let (summary, left_out) = if slopes == 0 && design.weights.is_none() && design.residual_by.is_none() {
+    let within = || Within::new(width, width - 1 - slopes..width - 1);
+    let (summary, left_out) = if let Some(outcome) = design.outcome {
+        let mut summary = CellSummary::new(labels, Keys::new([sizes, vec![u32::MAX; 2]].concat(), 0), within());
+        (summary.weights, summary.tally) = (Some(Vec::new()), Some(Tally::default()));
+        let left_out = rows.for_each_block(range.clone(), |block| {
+            let observed = Observed::of(design, outcome, block)?;
+            let codes: Vec<&[u32]> = design.groups.iter().map(|name| block.codes(name)).collect();
+            summary.add_rows(&codes, &encoder.with_observed(block, &observed)?, Some(&observed.sizes))?;
+            summary.tally.get_or_insert_default().merge(observed.tally);
+            Ok(())
+        })?;
+        (summary, left_out)
+    } else if slopes == 0 && design.weights.is_none() && design.residual_by.is_none() {
         let mut accumulator = Accumulator::new(sizes, range.len(), width);
         let left_out = each_block(&mut |codes, columns, _| accumulator.add(codes, columns))?;
         (accumulator.finish(labels), left_out)
@@ -124,14 +150,13 @@ pub(super) fn summarise(
         design
             .residual_by
             .map_or(Ok(()), |column| check_residual_groups(&design.groups[column], sizes[column], width))?;
-        let within = Within::new(width, width - 1 - slopes..width - 1);
-        let mut summary = CellSummary::new(labels, Keys::new(sizes, range.len()), within);
+        let mut summary = CellSummary::new(labels, Keys::new(sizes, range.len()), within());
         (summary.weights, summary.residual_by) = (design.weights.as_ref().map(|_| Vec::new()), design.residual_by);
         let left_out = each_block(&mut |codes, columns, weights| summary.add_rows(codes, columns, weights))?;
         summary.within.flush();
         (summary, left_out)
     };
-    Ok(Summarised { summary, ordered, rows: range.len() as u64, left_out })
+    Ok(Summarised { summary, ordered, rows: range.len() as u64, left_out, responses })
 }
 
 /// Each label may get a matrix of cross-products.

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::keys::Keys;
 use super::within::Within;
+use crate::family::Tally;
 use crate::numeric::{Matrix, log_product};
 use crate::table::Dictionary;
 use crate::{Result, fail, limits};
@@ -30,6 +31,9 @@ pub(crate) struct CellSummary {
     pub residual_by: Option<usize>,
     /// The least and the greatest value of each slope.
     pub ranges: Vec<[f64; 2]>,
+    /// Present for a binary or count response. Only rows that are equal in all but that are then merged, so a key
+    /// ends with a fingerprint of the other columns, and the origin is zero.
+    pub tally: Option<Tally>,
 }
 
 pub(crate) fn check_size(cells: usize, width: usize) -> Result<()> {
@@ -59,6 +63,26 @@ pub(super) fn make_room(matrix: &mut Matrix, cells: usize, more: usize) -> Resul
     Ok(())
 }
 
+/// Fails unless a fit can hold so many merged rows: at its peak, these numbers for each, and for each of its columns.
+fn check_merged_rows(rows: usize, width: usize) -> Result<()> {
+    let numbers = rows * (30 + 5 * width);
+    let what =
+        format!("a binary or count response keeps all its different rows in memory, and at least {rows} of them");
+    let remedy = "round the covariates so that equal rows merge, or fit a sample";
+    if numbers > limits::MERGED_NUMBERS {
+        let [needed, most] = [numbers, limits::MERGED_NUMBERS].map(|numbers| numbers as f64 * 8e-9);
+        fail!(Limit, "{what} need {needed:.1} GB, where the limit is {most:.0} GB; {remedy}");
+    }
+    limits::check_memory(numbers, what, remedy)
+}
+
+/// Sixty-four bits. Two different rows of one cell share them with a chance of 5e-20.
+fn fingerprint<'v>(values: impl Iterator<Item = &'v f64>) -> [u32; 2] {
+    let mix = |hash: u64| (hash ^ (hash >> 32)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let hash = values.fold(0, |hash, value| mix(mix(hash ^ (value + 0.0).to_bits()).wrapping_add(1)));
+    [hash as u32, (hash >> 32) as u32]
+}
+
 fn widened(range: [f64; 2], [least, greatest]: [f64; 2]) -> [f64; 2] {
     [range[0].min(least), range[1].max(greatest)]
 }
@@ -78,6 +102,7 @@ impl CellSummary {
             ranges: vec![[f64::MAX, f64::MIN]; within.slopes.len()],
             within,
             residual_by: None,
+            tally: None,
         }
     }
 
@@ -123,29 +148,41 @@ impl CellSummary {
         }
         self.counts[cell] += count;
         self.weights.iter_mut().for_each(|weights| weights[cell] += weight);
-        self.within.add(cell, self.group_of(key), means);
+        if self.tally.is_none() {
+            self.within.add(cell, self.group_of(key), means);
+        }
         Ok(cell)
     }
 
     /// Takes in a block a row at a time. [`Accumulator`](super::Accumulator) is quicker, for the rows that it can take.
     pub fn add_rows(&mut self, codes: &[&[u32]], columns: &[Cow<[f64]>], weights: Option<&[f64]>) -> Result<()> {
-        if self.counts.is_empty() {
+        if self.counts.is_empty() && self.tally.is_none() {
             self.origin = columns.iter().map(|column| column[0]).collect();
         }
         for (range, column) in self.ranges.iter_mut().zip(&columns[self.within.slopes.clone()]) {
             *range = column.iter().fold(*range, |range, &value| widened(range, [value; 2]));
         }
         self.log_weights += weights.map_or(0.0, log_product);
-        let (rows, mut key, mut row) = (columns[0].len(), vec![0; codes.len()], vec![0.0; columns.len()]);
+        let (rows, mut key, mut row) = (columns[0].len(), vec![0; self.keys.width()], vec![0.0; columns.len()]);
         for i in 0..rows {
             key.iter_mut().zip(codes).for_each(|(code, column)| *code = column[i]);
             row.iter_mut()
                 .zip(columns)
                 .zip(&self.origin)
                 .for_each(|((value, column), origin)| *value = column[i] - origin);
+            if self.tally.is_some() {
+                let slopes = &self.within.slopes;
+                key[codes.len()..]
+                    .copy_from_slice(&fingerprint(row[..slopes.start - 1].iter().chain(&row[slopes.clone()])));
+            }
             self.add_means(&key, 1, weights.map_or(1.0, |weights| weights[i]), &mut row, rows - i)?;
         }
-        check_size(self.counts.len() + self.within.rows.rows(), columns.len())
+        self.check_room()
+    }
+
+    fn check_room(&self) -> Result<()> {
+        let (units, width) = (self.counts.len() + self.within.rows.rows(), self.origin.len());
+        if self.tally.is_some() { check_merged_rows(units, width) } else { check_size(units, width) }
     }
 
     /// The summary of both sets of rows. Threads, streams and Spark all merge here.
@@ -157,9 +194,11 @@ impl CellSummary {
             (!Arc::ptr_eq(ours, theirs)).then(|| Arc::make_mut(ours).absorb(theirs))
         };
         let recodes: Vec<Option<Vec<u32>>> = self.labels.iter_mut().zip(&other.labels).map(recode).collect();
-        let our_code = |column: usize, code: u32| recodes[column].as_ref().map_or(code, |recode| recode[code as usize]);
+        let our_code = |column: usize, code: u32| {
+            recodes.get(column).and_then(Option::as_ref).map_or(code, |recode| recode[code as usize])
+        };
         let shift: Vec<f64> = other.origin.iter().zip(&self.origin).map(|(theirs, ours)| theirs - ours).collect();
-        let (mut key, mut row) = (vec![0; recodes.len()], vec![0.0; shift.len()]);
+        let (mut key, mut row) = (vec![0; self.keys.width()], vec![0.0; shift.len()]);
         self.keys.reserve(other.counts.len());
         for (theirs, &count) in other.counts.iter().enumerate() {
             key.iter_mut()
@@ -182,6 +221,10 @@ impl CellSummary {
         }
         self.within.flush();
         self.log_weights += other.log_weights;
+        if let (Some(ours), Some(theirs)) = (&mut self.tally, other.tally) {
+            ours.merge(theirs);
+            self.check_room()?;
+        }
         self.ranges.iter_mut().zip(other.ranges).for_each(|(ours, theirs)| *ours = widened(*ours, theirs));
         Ok(self)
     }

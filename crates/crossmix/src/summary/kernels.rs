@@ -1,12 +1,8 @@
 //! The vector kernels of the summary. The instruction set is chosen at run time.
 
-use std::sync::LazyLock;
+use pulp::{Simd, WithSimd};
 
-use pulp::{Arch, Simd, WithSimd};
-
-/// `CROSSMIX_SCALAR=1` turns the vector instructions off, so that the benchmarks can measure what they gain.
-static ARCH: LazyLock<Arch> =
-    LazyLock::new(|| if std::env::var_os("CROSSMIX_SCALAR").is_some() { Arch::Scalar } else { Arch::new() });
+use crate::numeric::ARCH;
 
 /// Adjacent rows of one cell.
 #[derive(Clone, Copy)]

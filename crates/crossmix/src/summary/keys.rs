@@ -66,6 +66,10 @@ impl Keys {
         keys
     }
 
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
     #[inline]
     pub fn key(&self, i: usize) -> &[u32] {
         &self.codes[i * self.width..][..self.width]

@@ -77,7 +77,7 @@ impl Labels {
                 fail!(
                     Data,
                     "column `{name}` must hold numbers, but {place} has `{label}`; correct the value or mark it as missing \
-                     (categorical and other non-Gaussian responses are not supported yet)"
+                     (a response of two labels needs the binomial family)"
                 )
             }
         };
