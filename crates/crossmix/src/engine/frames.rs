@@ -1,9 +1,10 @@
 //! The scales of the parameters at one point, and a curvature that serves far from the top.
 
+use super::likelihood::steadied;
 use super::point::{Information, Point};
 use crate::Method;
 use crate::numeric::{Matrix, OrderedCholesky, Packing, Spectrum};
-use crate::optimiser::Cone;
+use crate::optimiser::{Cone, Slope};
 
 /// A quadratic form of zero, as when a term's levels do not differ at all, counts as this share of its trace.
 const LEAST_QUADRATIC: f64 = 1e-12;
@@ -79,6 +80,20 @@ impl Point {
             matrix[(k, k)] = matrix[(k, k)].max(if a == b { 0.5 } else { 1.0 } * traces[a] * traces[b] / levels[k]);
         }
         matrix
+    }
+
+    /// For the optimiser. `flat` is as `Problem::flat`.
+    pub fn slope(&self, method: Method, levels: &[f64], flat: &Matrix) -> Slope {
+        let curvature = steadied(flat, self.scoring_matrix(method, levels));
+        let (pattern, traces) = (&self.variances.pattern, self.traces(method));
+        let scale = |k: usize| 0.5 * traces[k] / curvature[(k, k)];
+        Slope {
+            score: self.score(method),
+            scales: (0..traces.len()).map(|k| scale(pattern.variances_of(k)[0])).collect(),
+            floors: (0..traces.len()).map(|k| self.floor(scale(k))).collect(),
+            cones: pattern.correlated().map(|block| self.cone(&block.packing, method, &curvature)).collect(),
+            curvature,
+        }
     }
 
     /// The expected information as far as it is known without more evaluations.

@@ -1,11 +1,9 @@
 //! The expected information of the variances, where an engine has no closed form for it.
 
-use std::f64::consts::FRAC_1_SQRT_2;
-
 use super::interface::Engine;
 use super::point::{Criterion, Information, Point};
 use crate::components::Owner;
-use crate::numeric::{Spectrum, add_scaled, dot, pairs};
+use crate::numeric::{Matrix, Spectrum, add_scaled, dot, pairs};
 use crate::optimiser::{Cone, Cost, NO_SHARE};
 use crate::{Method, Result};
 
@@ -69,33 +67,17 @@ fn average_error(point: &Point, cone: &Cone) -> f64 {
     (2.0 * (0..cone.packing.size).map(|a| along(cone.frame.column(a))).fold(0.0, f64::max)).sqrt()
 }
 
-/// The columns of the information for one block's parameters, by ML and by REML. The differences are taken along each
-/// axis of the frame and each sum of two, since those keep a singular matrix positive semidefinite.
+/// The columns of the information for one block's parameters, by ML and by REML.
 fn columns_of(engine: &dyn Engine, point: &Point, cone: &Cone) -> Result<Option<Vec<[Vec<f64>; 2]>>> {
     let (packing, size) = (&cone.packing, point.variances.len());
-    let (shares, mut found) = (cone.in_frame(&point.variances), Vec::new());
-    for (a, b) in pairs(packing.size) {
-        let axis: Vec<f64> = (0..packing.size)
-            .map(|i| (cone.frame[(i, a)] + cone.frame[(i, b)]) * if a == b { 0.5 } else { FRAC_1_SQRT_2 })
-            .collect();
+    let (shares, mut found) = (cone.in_frame(&point.variances), [(); 2].map(|()| Matrix::zeros(0, size)));
+    for ((a, b), probe) in pairs(packing.size).zip(cone.probes(size)) {
         let is_residual = point.variances.is_residual(packing.places[0]);
         let step = STEP * if is_residual { 1.0 } else { shares[(a, a)].min(shares[(b, b)]).max(1.0) };
-        let Some(columns) = differences(engine, point, &packing.outer(&axis, &axis, size), step)? else {
-            return Ok(None);
-        };
-        found.push(columns);
+        let Some(columns) = differences(engine, point, &probe, step)? else { return Ok(None) };
+        found.iter_mut().zip(columns).for_each(|(found, column)| found.push_row(column));
     }
-    // A parameter's direction, seen in the frame, is a combination of those that were taken.
-    let column = |&k: &usize| {
-        let wanted = cone.in_frame(&(0..size).map(|j| f64::from(j == k)).collect::<Vec<_>>());
-        let mut columns = [vec![0.0; size], vec![0.0; size]];
-        for ((a, b), own) in pairs(packing.size).zip(&found) {
-            let weight =
-                if a == b { 2.0 * wanted[(a, a)] - wanted.row(a).iter().sum::<f64>() } else { 2.0 * wanted[(a, b)] };
-            columns.iter_mut().zip(own).for_each(|(column, own)| add_scaled(column, weight, own));
-        }
-        columns
-    };
+    let column = |&k: &usize| found.each_ref().map(|found| found.sum_of_rows(&cone.of_probes(k, size)));
     Ok(Some(packing.places.iter().map(column).collect()))
 }
 

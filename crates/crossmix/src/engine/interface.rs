@@ -10,6 +10,14 @@ use crate::{Error, ErrorKind, Result, Watch};
 const NEGLIGIBLE: f64 = 6e5;
 const AFFORDABLE: f64 = 1e7;
 
+pub(super) fn cost_of(effort: f64) -> Cost {
+    match effort {
+        ..NEGLIGIBLE => Cost::Negligible,
+        ..=AFFORDABLE => Cost::Affordable,
+        _ => Cost::High,
+    }
+}
+
 pub(crate) trait Engine: Sync {
     /// The criterion at these variances, or `None` where rounding defeats the factorisation.
     fn evaluate(&self, variances: &Variances, criterion: &Criterion) -> Result<Option<Point>>;
@@ -24,11 +32,7 @@ pub(crate) trait Engine: Sync {
     fn effort(&self) -> f64;
 
     fn cost(&self) -> Cost {
-        match self.effort() {
-            ..NEGLIGIBLE => Cost::Negligible,
-            ..=AFFORDABLE => Cost::Affordable,
-            _ => Cost::High,
-        }
+        cost_of(self.effort())
     }
 
     /// How many there have been.
@@ -51,7 +55,7 @@ pub(crate) trait Posterior: Sync {
     fn variance(&self, summands: &[Summand]) -> f64;
 }
 
-pub(super) fn too_extreme() -> Error {
+pub(crate) fn too_extreme() -> Error {
     Error::new(
         ErrorKind::Model,
         "the variances differ by too many orders of magnitude to compute with; make the largest term fixed",

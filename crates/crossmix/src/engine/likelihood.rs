@@ -5,7 +5,7 @@ use super::interface::{Engine, too_extreme};
 use super::point::{Criterion, Information, Point};
 use crate::Result;
 use crate::numeric::{Matrix, add_scaled};
-use crate::optimiser::{Cost, Evaluated, Objective, Optimum, Room, Slope, Step};
+use crate::optimiser::{Bound, Cost, Evaluated, Objective, Optimum, Room, Slope, Step};
 
 /// The last step is taken to first order, so it must be small: this share of each variance plus its noise.
 const FIRST_ORDER: f64 = 2e-3;
@@ -20,16 +20,20 @@ pub(crate) struct Likelihood<'e> {
     pub flat: &'e Matrix,
 }
 
+/// Gives a curvature a little along the flat directions. That holds them still unless a boundary pushes, lets it be
+/// inverted, and changes the variance of nothing that can be estimated.
+pub(super) fn steadied(flat: &Matrix, mut curvature: Matrix) -> Matrix {
+    for direction in (0..flat.rows()).map(|i| flat.row(i)) {
+        let stiffness = STEADYING
+            * direction.iter().enumerate().map(|(k, part)| part * part * curvature[(k, k)].abs()).sum::<f64>();
+        (0..direction.len()).for_each(|k| add_scaled(curvature.row_mut(k), stiffness * direction[k], direction));
+    }
+    curvature
+}
+
 impl Likelihood<'_> {
-    /// Gives a curvature a little along the flat directions. That holds them still unless a boundary pushes, lets it be
-    /// inverted, and changes the variance of nothing that can be estimated.
-    pub fn steadied(&self, mut curvature: Matrix) -> Matrix {
-        for direction in (0..self.flat.rows()).map(|i| self.flat.row(i)) {
-            let stiffness = STEADYING
-                * direction.iter().enumerate().map(|(k, part)| part * part * curvature[(k, k)].abs()).sum::<f64>();
-            (0..direction.len()).for_each(|k| add_scaled(curvature.row_mut(k), stiffness * direction[k], direction));
-        }
-        curvature
+    pub fn steadied(&self, curvature: Matrix) -> Matrix {
+        steadied(self.flat, curvature)
     }
 
     /// The point at the engine's own start.
@@ -75,22 +79,12 @@ impl Evaluated for Point {
 impl Objective for Likelihood<'_> {
     type Point = Point;
 
-    fn evaluate(&self, position: &[f64]) -> Result<Option<Point>> {
+    fn evaluate(&self, position: &[f64], _: &Point) -> Result<Option<Point>> {
         self.engine.evaluate(&self.engine.levels().map(|k, _| position[k]), &self.criterion)
     }
 
     fn slope(&self, point: &Point) -> Slope {
-        let method = self.criterion.method;
-        let curvature = self.steadied(point.scoring_matrix(method, self.engine.levels()));
-        let (pattern, traces) = (&point.variances.pattern, point.traces(method));
-        let scale = |k: usize| 0.5 * traces[k] / curvature[(k, k)];
-        Slope {
-            score: point.score(method),
-            scales: (0..traces.len()).map(|k| scale(pattern.variances_of(k)[0])).collect(),
-            floors: (0..traces.len()).map(|k| point.floor(scale(k))).collect(),
-            cones: pattern.correlated().map(|block| point.cone(&block.packing, method, &curvature)).collect(),
-            curvature,
-        }
+        point.slope(self.criterion.method, self.engine.levels(), self.flat)
     }
 
     fn exact_curvature(&self, point: &Point) -> Result<Matrix> {
@@ -101,8 +95,8 @@ impl Objective for Likelihood<'_> {
         point.expected.is_some()
     }
 
-    fn may_be_zero(&self, parameter: usize) -> bool {
-        !self.engine.levels().is_residual(parameter)
+    fn bound(&self, parameter: usize) -> Bound {
+        if self.engine.levels().is_residual(parameter) { Bound::AboveZero } else { Bound::AtLeastZero }
     }
 
     fn cost(&self) -> Cost {

@@ -5,14 +5,15 @@ mod floor;
 mod frames;
 mod information;
 mod interface;
+mod laplace;
 mod likelihood;
 mod point;
 mod scores;
 mod strata;
 
 pub(crate) use information::expected_information;
-use interface::too_extreme;
-pub(crate) use interface::{Engine, Posterior, Summand};
+pub(crate) use interface::{Engine, Posterior, Summand, too_extreme};
+pub(crate) use laplace::{Laplace, Summit};
 pub(crate) use likelihood::Likelihood;
 pub(crate) use point::{Criterion, Information, Point};
 pub(crate) use scores::{LevelScores, Products};

@@ -115,6 +115,25 @@ impl Point {
         })
     }
 
+    /// With no coefficients, and only what a step in the variances needs.
+    pub fn for_scoring(variances: Variances, quadratics: Vec<f64>, traces: Vec<f64>, average: Matrix) -> Self {
+        Self {
+            grams: variances.map(|_, _| Matrix::default()),
+            variances,
+            log_likelihood: 0.0,
+            coefficients: Vec::new(),
+            covariance: Matrix::default(),
+            residual: Vec::new(),
+            quadratics,
+            ml_traces: traces.clone(),
+            reml_traces: traces,
+            average,
+            expected: None,
+            scores: None,
+            rounding: 0.0,
+        }
+    }
+
     pub fn set_traces(&mut self, ml_traces: Vec<f64>) {
         self.reml_traces =
             self.grams.iter().zip(&ml_traces).map(|(gram, trace)| trace - self.covariance.trace_with(gram)).collect();

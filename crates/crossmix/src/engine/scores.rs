@@ -22,6 +22,13 @@ pub(crate) type Products = ByTerm<Matrix>;
 /// Each level's own block of `Z_k'V⁻¹Z_k`.
 pub(crate) type Diagonals = ByTerm<Vec<f64>>;
 
+impl Diagonals {
+    /// `tr(V⁻¹V_k)`, for the parameter between two columns of a term of this width.
+    pub(super) fn trace(&self, term: usize, width: usize, [a, b]: [usize; 2]) -> f64 {
+        self.of(term).iter().skip(a * width + b).step_by(width * width).sum::<f64>() * if a == b { 1.0 } else { 2.0 }
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct LevelScores {
     pub products: Products,

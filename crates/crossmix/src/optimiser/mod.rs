@@ -1,4 +1,4 @@
-//! The one optimiser, for parameters that cannot be negative, and matrices of them that must be positive
+//! The one optimiser, for parameters that are free or cannot be negative, and matrices of them that must be positive
 //! semidefinite. It knows a function only as an [`Objective`].
 
 mod bounded;
@@ -12,6 +12,6 @@ mod stopping;
 mod tests;
 
 pub(crate) use climb::{Climb, Optimum};
-pub(crate) use objective::{Cone, Cost, Evaluated, NO_SHARE, Objective, Slope};
+pub(crate) use objective::{Bound, Cone, Cost, Evaluated, NO_SHARE, Objective, Slope};
 pub(crate) use restarts::maximise;
-pub(crate) use step::{Room, Step};
+pub(crate) use step::{LastMove, Room, Step};

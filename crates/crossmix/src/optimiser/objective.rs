@@ -1,7 +1,9 @@
 //! What the optimiser needs to know of a function.
 
+use std::f64::consts::FRAC_1_SQRT_2;
+
 use crate::Result;
-use crate::numeric::{Matrix, Packing};
+use crate::numeric::{Matrix, Packing, pairs};
 
 /// An eigenvalue below this share of its scale is a zero, seen through rounding.
 pub(crate) const NO_SHARE: f64 = 1e-11;
@@ -16,6 +18,14 @@ pub(crate) enum Cost {
     High,
 }
 
+/// The values that a parameter can take, unless a cone holds it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Bound {
+    AboveZero,
+    AtLeastZero,
+    Free,
+}
+
 /// The function at one place.
 pub(crate) trait Evaluated {
     fn position(&self) -> &[f64];
@@ -28,6 +38,7 @@ pub(crate) trait Evaluated {
 }
 
 /// The function's first derivatives, and a stand-in for its second that serves far from the top too.
+#[derive(Clone)]
 pub(crate) struct Slope {
     pub score: Vec<f64>,
     /// Positive semidefinite.
@@ -53,6 +64,7 @@ impl Slope {
 }
 
 /// Parameters that make a positive semidefinite matrix.
+#[derive(Clone)]
 pub(crate) struct Cone {
     pub packing: Packing,
     /// The matrix's scale is `frame frame'`: itself plus the noise that hides it.
@@ -65,14 +77,31 @@ impl Cone {
     pub fn in_frame(&self, values: &[f64]) -> Matrix {
         self.inverse_frame.sandwich(&self.packing.matrix(values))
     }
+
+    /// Directions for finite differences, as vectors of this length: along each axis of the frame and each sum of two,
+    /// since those keep a singular matrix positive semidefinite.
+    pub fn probes(&self, length: usize) -> impl Iterator<Item = Vec<f64>> {
+        pairs(self.packing.size).map(move |(a, b)| {
+            let entry = |i: usize| (self.frame[(i, a)] + self.frame[(i, b)]) * if a == b { 0.5 } else { FRAC_1_SQRT_2 };
+            let axis: Vec<f64> = (0..self.packing.size).map(entry).collect();
+            self.packing.outer(&axis, &axis, length)
+        })
+    }
+
+    /// The weights on the probes that make the direction of one parameter.
+    pub fn of_probes(&self, parameter: usize, length: usize) -> Vec<f64> {
+        let wanted = self.in_frame(&(0..length).map(|j| f64::from(j == parameter)).collect::<Vec<_>>());
+        let weight = |(a, b)| 2.0 * wanted[(a, b)] - if a == b { wanted.row(a).iter().sum() } else { 0.0 };
+        pairs(self.packing.size).map(weight).collect()
+    }
 }
 
 /// A function to maximise, of parameters whose sum is of the order of 1.
 pub(crate) trait Objective {
     type Point: Evaluated;
 
-    /// `None` where rounding defeats the evaluation.
-    fn evaluate(&self, position: &[f64]) -> Result<Option<Self::Point>>;
+    /// `None` where rounding defeats the evaluation. An inner search may start from what was found at `near`.
+    fn evaluate(&self, position: &[f64], near: &Self::Point) -> Result<Option<Self::Point>>;
 
     fn slope(&self, point: &Self::Point) -> Slope;
 
@@ -81,8 +110,7 @@ pub(crate) trait Objective {
 
     fn has_free_hessian(&self, point: &Self::Point) -> bool;
 
-    /// Whether the parameter can be zero, or must stay above it.
-    fn may_be_zero(&self, parameter: usize) -> bool;
+    fn bound(&self, parameter: usize) -> Bound;
 
     fn cost(&self) -> Cost;
 

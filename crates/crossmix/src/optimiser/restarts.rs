@@ -1,7 +1,7 @@
 //! The search for a second maximum. A small likelihood can have two, most often one inside and one on the boundary.
 
 use super::climb::{Climb, Optimum};
-use super::objective::{Cone, Cost, Evaluated, NO_SHARE, Objective};
+use super::objective::{Bound, Cone, Cost, Evaluated, NO_SHARE, Objective};
 use crate::Result;
 use crate::numeric::{Matrix, Spectrum, add_scaled};
 
@@ -29,7 +29,7 @@ pub(crate) fn maximise<O: Objective>(objective: &O, first: O::Point) -> Result<O
         _ => SAME_COARSE_HEIGHT + SAME_SHARE_OF_HEIGHT * best.point.height().abs(),
     };
     for start in other_starts(objective, &best.point) {
-        if let Some(point) = objective.evaluate(&start)? {
+        if let Some(point) = objective.evaluate(&start, &best.point)? {
             let other = Climb { objective, held: None, known: Some(&top) }.from(point)?;
             if is_better(&other, &best, margin) {
                 best = other;
@@ -47,8 +47,10 @@ pub(super) fn other_starts<O: Objective>(objective: &O, point: &O::Point) -> Vec
     let (top, slope) = (point.position(), objective.slope(point));
     let covariances = slope.cones.iter().flat_map(|cone| cone.packing.entries()).filter(|(a, b, _)| a != b);
     let covariances: Vec<usize> = covariances.map(|(.., place)| place).collect();
-    let large = FAR * (0..top.len()).filter(|k| !covariances.contains(k)).map(|k| top[k]).sum::<f64>().max(1.0);
-    let is_weak = |&k: &usize| objective.may_be_zero(k) && top[k] * slope.curvature[(k, k)].sqrt() < WEAK;
+    let may_be_zero = |k: usize| objective.bound(k) == Bound::AtLeastZero;
+    let is_variance = |k: &usize| !covariances.contains(k) && objective.bound(*k) != Bound::Free;
+    let large = FAR * (0..top.len()).filter(is_variance).map(|k| top[k]).sum::<f64>().max(1.0);
+    let is_weak = |&k: &usize| may_be_zero(k) && top[k] * slope.curvature[(k, k)].sqrt() < WEAK;
     let flipped = |k: usize| {
         let mut start = top.to_vec();
         start[k] = if top[k] > 0.0 { 0.0 } else { large };
@@ -61,9 +63,14 @@ pub(super) fn other_starts<O: Objective>(objective: &O, point: &O::Point) -> Vec
     if objective.cost() == Cost::Affordable && weak.is_empty() {
         return Vec::new();
     }
-    let at_zero = (0..top.len()).map(|k| if objective.may_be_zero(k) { 0.0 } else { 1.0 }).collect();
+    let emptied = |k: usize| match objective.bound(k) {
+        Bound::AboveZero => 1.0,
+        Bound::AtLeastZero => 0.0,
+        Bound::Free => top[k],
+    };
+    let at_zero = (0..top.len()).map(emptied).collect();
     let widened = |k: usize| if covariances.contains(&k) { 0.0 } else { large };
-    let all_large = (0..top.len()).map(|k| if objective.may_be_zero(k) { widened(k) } else { top[k] }).collect();
+    let all_large = (0..top.len()).map(|k| if may_be_zero(k) { widened(k) } else { top[k] }).collect();
     [at_zero, all_large].into_iter().chain(weak).collect()
 }
 

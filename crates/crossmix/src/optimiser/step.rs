@@ -2,7 +2,7 @@
 
 use super::bounded::bounded_step;
 use super::conic::conic_step;
-use super::objective::{Evaluated, Objective, Slope};
+use super::objective::{Bound, Evaluated, Objective, Slope};
 use crate::Result;
 use crate::numeric::{Matrix, Spectrum, add_scaled, dot};
 
@@ -45,10 +45,10 @@ pub(crate) struct Room<'a> {
 
 impl<'a> Room<'a> {
     pub fn new(objective: &impl Objective, position: &'a [f64], slope: &'a Slope, held: Option<usize>) -> Self {
-        let fall = |(k, value): (usize, &f64)| match objective.may_be_zero(k) {
-            true if slope.is_in_cone(k) => f64::NEG_INFINITY,
-            true => -value,
-            false => (slope.floors[k] - value).min(0.0).max(-STEEPEST_FALL * value),
+        let fall = |(k, value): (usize, &f64)| match objective.bound(k) {
+            Bound::AtLeastZero if !slope.is_in_cone(k) => -value,
+            Bound::AtLeastZero | Bound::Free => f64::NEG_INFINITY,
+            Bound::AboveZero => (slope.floors[k] - value).min(0.0).max(-STEEPEST_FALL * value),
         };
         Self { position, slope, lowest: position.iter().enumerate().map(fall).collect(), held }
     }
@@ -90,7 +90,7 @@ impl Step {
         let is_last = self.size < LAST_SIZE && self.gain < LAST_GAIN + blur;
         while length > SHORTEST_SHARE {
             let slack = if length <= 1.0 && is_last { SLACK + blur } else { 0.0 };
-            match objective.evaluate(&room.after(&self.change, length))? {
+            match objective.evaluate(&room.after(&self.change, length), from)? {
                 Some(point) if point.height() >= from.height() - slack => return Ok(Some(point)),
                 _ => length *= 0.5,
             }
@@ -100,25 +100,31 @@ impl Step {
 }
 
 /// The last move, and the score before it.
-pub(super) struct LastMove {
+pub(crate) struct LastMove {
     pub moved: Vec<f64>,
     pub score: Vec<f64>,
 }
 
 impl LastMove {
-    /// Corrects the curvature along the move by the change that the score showed (BFGS).
+    /// The slope's curvature, corrected by the move if that was short.
     pub fn corrected(&self, slope: &Slope) -> Matrix {
-        let (mut curvature, moved) = (slope.curvature.clone(), &self.moved);
-        let fall: Vec<f64> = self.score.iter().zip(&slope.score).map(|(old, new)| old - new).collect();
-        let predicted = curvature.apply(moved);
-        let (seen, assumed) = (dot(&fall, moved), dot(&predicted, moved));
-        let is_short = slope.size_of(moved) < SECANT_REACH;
-        if is_short && seen > CREDIBLE_CURVATURE[0] * assumed && seen < CREDIBLE_CURVATURE[1] * assumed {
-            for k in 0..moved.len() {
+        let mut curvature = slope.curvature.clone();
+        if slope.size_of(&self.moved) < SECANT_REACH {
+            self.correct(&mut curvature, &slope.score);
+        }
+        curvature
+    }
+
+    /// Corrects a curvature along the move by the change that the score showed (BFGS).
+    pub fn correct(&self, curvature: &mut Matrix, score: &[f64]) {
+        let fall: Vec<f64> = self.score.iter().zip(score).map(|(old, new)| old - new).collect();
+        let predicted = curvature.apply(&self.moved);
+        let (seen, assumed) = (dot(&fall, &self.moved), dot(&predicted, &self.moved));
+        if seen > CREDIBLE_CURVATURE[0] * assumed && seen < CREDIBLE_CURVATURE[1] * assumed {
+            for k in 0..fall.len() {
                 add_scaled(curvature.row_mut(k), fall[k] / seen, &fall);
                 add_scaled(curvature.row_mut(k), -predicted[k] / assumed, &predicted);
             }
         }
-        curvature
     }
 }

@@ -2,7 +2,6 @@
 
 use super::bounded::bounded_step;
 use super::restarts::other_starts;
-use super::step::LastMove;
 use super::stopping::Stopping;
 use super::*;
 use crate::Result;
@@ -40,7 +39,7 @@ impl Separable {
 impl Objective for Separable {
     type Point = Place;
 
-    fn evaluate(&self, position: &[f64]) -> Result<Option<Place>> {
+    fn evaluate(&self, position: &[f64], _: &Place) -> Result<Option<Place>> {
         Ok(Some(self.at(position)))
     }
 
@@ -63,8 +62,8 @@ impl Objective for Separable {
         true
     }
 
-    fn may_be_zero(&self, parameter: usize) -> bool {
-        parameter > 0
+    fn bound(&self, parameter: usize) -> Bound {
+        if parameter > 0 { Bound::AtLeastZero } else { Bound::AboveZero }
     }
 
     fn cost(&self) -> Cost {

@@ -58,6 +58,7 @@ pub(super) struct Arrow<'s> {
     values: Vec<f64>,
     /// After inversion, each block's inverse times its border; it gives entries between different blocks.
     multipliers: Mat<f64>,
+    is_inverted: bool,
 }
 
 struct Split<'a> {
@@ -80,7 +81,7 @@ impl<'s> Arrow<'s> {
     pub fn zeros(shape: &'s Shape) -> Self {
         // Written, not merely mapped: a page that is read first is faulted twice, and stalls the other threads.
         let zeros = rayon::iter::repeat_n(0.0, shape.offsets[shape.blocks.len()] + shape.size() * shape.border);
-        Self { shape, values: zeros.with_min_len(1 << 18).collect(), multipliers: Mat::new() }
+        Self { shape, values: zeros.with_min_len(1 << 18).collect(), multipliers: Mat::new(), is_inverted: false }
     }
 
     /// The stored rows of a column, from [`Shape::first_row`] on.
@@ -155,8 +156,27 @@ impl<'s> Arrow<'s> {
         Ok(definite.then(|| (0..shape.size()).map(|j| 2.0 * self.column(j)[j - shape.first_row(j)].ln()).sum()))
     }
 
-    /// Solves with the factor.
+    /// Solves with the inverse. A block's own inverse is what it holds now, plus its multipliers times its border.
+    fn multiply(&self, right: MatMut<f64>) {
+        let ((coupling, corner), given) = (self.border(), right.to_owned());
+        let (given_local, given_border) = given.split_at_row(self.shape.local);
+        let (mut local, mut border) = right.split_at_row_mut(self.shape.local);
+        dense::multiply(border.rb_mut(), 1.0, corner, given_border);
+        matmul(border.rb_mut(), Accum::Add, coupling.transpose(), given_local, 1.0, Par::Seq);
+        by_block(self.shape, local.rb_mut()).into_par_iter().enumerate().for_each(|(b, mut target)| {
+            let (first, size) = (self.shape.blocks[b].start, self.shape.blocks[b].len());
+            let (own, mut through) = (given_local.subrows(first, size), border.rb().to_owned());
+            matmul(through.rb_mut(), Accum::Add, coupling.subrows(first, size).transpose(), own, -1.0, Par::Seq);
+            matmul(target.rb_mut(), Accum::Replace, self.block(b), own, 1.0, Par::Seq);
+            matmul(target, Accum::Add, self.multipliers.subrows(first, size), through.rb(), -1.0, Par::Seq);
+        });
+    }
+
+    /// Solves with the factor, or with the inverse that has replaced it.
     pub fn solve(&self, right: MatMut<f64>) {
+        if self.is_inverted {
+            return self.multiply(right);
+        }
         let (coupling, corner) = self.border();
         let (mut local, mut border) = right.split_at_row_mut(self.shape.local);
         let each_block = |local: MatMut<f64>, solve: fn(MatRef<f64>, MatMut<f64>)| {
@@ -177,6 +197,7 @@ impl<'s> Arrow<'s> {
 
     /// Replaces the factor with the inverse, on the arrow's own pattern.
     pub fn invert(&mut self, watch: &Watch) -> Result<()> {
+        self.is_inverted = true;
         let shape = self.shape;
         let Split { mut blocks, mut coupling, mut corner } = self.split();
         dense::invert(corner.rb_mut(), watch)?;

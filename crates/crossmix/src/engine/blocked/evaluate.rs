@@ -2,10 +2,9 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rayon::prelude::*;
-
 use super::structure::Structure;
 use super::system::System;
+use super::variates::working_variates;
 use super::{curvature, start};
 use crate::components::{Components, Owner, Variances};
 use crate::engine::information::complete_residual;
@@ -28,8 +27,6 @@ const TRIFLING: f64 = 3e5;
 /// The residual's information is what the terms' leaves, which has no digits if the residual has less than this share
 /// of the degrees of freedom.
 const LEAST_RESIDUAL_SHARE: f64 = 1e-3;
-/// Units in one task: their variates stay in the cache while each column is filled.
-const SHARE: usize = 512;
 
 pub(crate) struct Blocked<'p> {
     problem: &'p Problem,
@@ -101,11 +98,7 @@ impl<'p> Blocked<'p> {
             None => of_units[0] = shares.sum(),
         }
         let trace = |(k, owner): (usize, &Owner)| match *owner {
-            Owner::Term(term, [a, b]) => {
-                let size = groups.pattern.width(term);
-                diagonals.of(term).iter().skip(a * size + b).step_by(size * size).sum::<f64>()
-                    * if a == b { 1.0 } else { 2.0 }
-            }
+            Owner::Term(term, columns) => diagonals.trace(term, groups.pattern.width(term), columns),
             Owner::Residual(group) => of_units[group] + self.pooled_df[group] / variances[k],
         };
         groups.pattern.owners.iter().enumerate().map(trace).collect()
@@ -121,47 +114,24 @@ impl<'p> Blocked<'p> {
         ROUNDING_RATE * f64::EPSILON * (signal + least_residual) / noise
     }
 
-    /// Each unit's value of `w_k = V_kPy` for the terms' parameters, and then for its own residual group if `with_own`.
-    fn working_variates(&self, products: &Products, point: &Point, with_own: bool) -> Matrix {
-        let (groups, pattern) = (&*self.problem.groups, &*self.problem.groups.pattern);
-        let (cell_term, weights) = (groups.cell_term(), groups.weights());
-        let scores: Vec<Vec<f64>> = (0..groups.terms.len())
-            .map(|k| if Some(k) == cell_term { Vec::new() } else { products.of(k).apply(&point.residual) })
-            .collect();
+    /// The variates of the terms' parameters, and then each unit's for its own residual group if `with_own`.
+    fn variates(&self, products: &Products, point: &Point, with_own: bool) -> Matrix {
+        let (groups, residuals) = (&*self.problem.groups, &self.problem.groups.pattern.residuals);
         // With no variate at all there is one of zeros.
-        let width = (pattern.len() - pattern.residuals.len() + usize::from(with_own)).max(1);
-        let mut working = Matrix::zeros(weights.len(), width);
-        let own = products.units.apply(&point.residual);
-        working.values_mut().par_chunks_mut(SHARE * width).enumerate().for_each(|(task, rows)| {
-            let units = task * SHARE..task * SHARE + rows.len() / width;
-            let others = pattern
-                .owners
-                .iter()
-                .filter_map(|owner| if let Owner::Term(k, columns) = *owner { Some((k, columns)) } else { None });
-            for (j, (k, [a, b])) in others.enumerate() {
-                let (first, size, level_of) = (pattern.columns(k).start, pattern.width(k), &groups.terms[k].level_of);
-                for (unit, row) in units.clone().zip(rows.chunks_exact_mut(width)) {
-                    let columns = self.columns.part(unit, first, size);
-                    let scores = if Some(k) == cell_term {
-                        &own[unit..]
-                    } else {
-                        &scores[k][level_of[groups.cell_of(unit)] as usize * size..]
-                    };
-                    row[j] =
-                        if a == b { columns[a] * scores[a] } else { columns[a] * scores[b] + columns[b] * scores[a] };
-                }
+        let width = (groups.pattern.len() - residuals.len() + usize::from(with_own)).max(1);
+        let place = |k: usize| if k < residuals.start { k } else { k - residuals.len() };
+        let weights = groups.weights();
+        working_variates(groups, &self.columns, products, &point.residual, width, place, |unit, own, row| {
+            if with_own {
+                row[width - 1] = own / weights[unit];
             }
-            for (unit, row) in units.zip(rows.chunks_exact_mut(width)).filter(|_| with_own) {
-                row[width - 1] = own[unit] / weights[unit];
-            }
-        });
-        working
+        })
     }
 
     /// `w_j'V⁻¹w_k`. A residual group's variate is zero on the other groups' units, and those zeros are never stored.
     fn working_products(&self, system: &System, products: &Products, point: &Point) -> Matrix {
         let (groups, pattern) = (&*self.problem.groups, &*self.problem.groups.pattern);
-        let working = self.working_variates(products, point, groups.residual_by.is_none());
+        let working = self.variates(products, point, groups.residual_by.is_none());
         let (mut whole, mut sums) = (working.weighted_gram(|unit| system.weights[unit]), system.sums(&working));
         let first_residual = working.columns() - usize::from(groups.residual_by.is_none());
         if groups.residual_by.is_some() {

@@ -19,7 +19,7 @@ const LEAST_SHARE: usize = 4096;
 /// A system with its dense block inverted.
 pub(crate) struct Inverted<'s> {
     /// Its matrix now holds `S⁻¹`.
-    pub(super) system: System<'s>,
+    pub system: System<'s>,
     /// `C S⁻¹`.
     pub(super) images: Links<'s>,
     /// For each outer level, its block of `C S⁻¹ C'`.

@@ -16,7 +16,9 @@ mod solve;
 mod start;
 mod structure;
 mod system;
+mod variates;
 
 pub(super) use evaluate::Blocked;
 pub(super) use structure::Structure;
 pub(super) use system::System;
+pub(super) use variates::working_variates;

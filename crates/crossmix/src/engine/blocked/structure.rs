@@ -40,7 +40,7 @@ pub(crate) struct Structure {
     /// every position.
     pub(super) sparse: Option<SparseLinks>,
     /// A rough count of the nanoseconds in one evaluation, apart from the columns.
-    pub(super) effort: f64,
+    pub effort: f64,
 }
 
 /// The sizes that the loops over a unit run to.

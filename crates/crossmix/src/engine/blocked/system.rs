@@ -40,11 +40,22 @@ impl<'s> System<'s> {
         variances: &Variances,
         watch: &Watch,
     ) -> Result<Option<Self>> {
+        Self::weighted(structure, groups, groups.weights(), variances, watch)
+    }
+
+    /// With these in place of the units' own weights.
+    pub fn weighted(
+        structure: &'s Structure,
+        groups: &Groups,
+        weights: &[f64],
+        variances: &Variances,
+        watch: &Watch,
+    ) -> Result<Option<Self>> {
         let roots: Vec<Root> = (0..groups.terms.len()).map(|k| root_of(variances, k)).collect();
         let scaled = |k: usize| groups.units.bases[k].loadings.times(&roots[k].lambda);
         let outer = structure.term_in(Role::Outer).map_or(Matrix::zeros(1 + groups.units.centres.len(), 1), scaled);
         let loadings: Vec<Matrix> = [outer].into_iter().chain(structure.dense.iter().map(|&k| scaled(k))).collect();
-        let (size, weights) = (structure.outer_width, groups.precisions(variances));
+        let (size, weights) = (structure.outer_width, groups.precisions_of(weights, variances));
         let mut system = Self {
             structure,
             cell_variance: structure.term_in(Role::Cell).map_or(0.0, |k| variances.of_term(k)[(0, 0)]),

@@ -1,11 +1,16 @@
 //! A problem with its maximum: the estimates, before any inference.
 
+mod generalised;
+
 use std::borrow::Cow;
 use std::time::Instant;
+
+pub(crate) use generalised::Generalised;
 
 use crate::components::{Owner, Variances};
 use crate::design::INTERCEPT;
 use crate::engine::{self, Information, LevelScores, Likelihood, Point, Products, expected_information};
+use crate::family::Outcome;
 use crate::numeric::{Matrix, OrderedCholesky, Packing, Spectrum};
 use crate::optimiser::{NO_SHARE, Optimum, maximise};
 use crate::problem::{Groups, Problem};
@@ -60,6 +65,8 @@ pub(crate) struct Solution {
     pub evaluations: usize,
     /// When the optimiser stopped.
     pub maximised: Instant,
+    /// Present for a binary or count response.
+    pub generalised: Option<Generalised>,
 }
 
 fn check_not_absorbed(groups: &Groups, point: &Point) -> Result<()> {
@@ -111,6 +118,9 @@ fn check_noise(problem: &Problem, optimum: &Optimum<Point>) -> Result<()> {
 impl Solution {
     pub fn new(problem: Problem, method: Method, curvature: Curvature, watch: &Watch) -> Result<Self> {
         watch.report("fitting", 0.0)?;
+        if problem.outcomes.is_some() {
+            return generalised::solve(problem, curvature, watch);
+        }
         let engine = engine::choose(&problem, watch)?;
         let likelihood = Likelihood { engine: &*engine, criterion: method.into(), flat: &problem.flat };
         let first = likelihood.first()?;
@@ -130,7 +140,17 @@ impl Solution {
         let evaluations = engine.evaluations();
         drop(engine);
         let Optimum { point, converged, iterations } = optimum;
-        Ok(Self { problem, method, point, information, converged, iterations, evaluations, maximised })
+        Ok(Self {
+            problem,
+            method,
+            point,
+            information,
+            converged,
+            iterations,
+            evaluations,
+            maximised,
+            generalised: None,
+        })
     }
 
     /// The square of the response's scale: a working variance times this is the user's.
@@ -188,10 +208,15 @@ impl Solution {
         map
     }
 
-    /// Whether the data determine one of the user's parameters, and for a covariance its two variances too.
-    pub fn is_estimable(&self, k: usize) -> bool {
+    /// Whether the data determine one of the user's parameters, counted from the coefficients on. For a covariance
+    /// they must determine its two variances too.
+    pub fn is_estimated(&self, parameter: usize) -> bool {
+        let Some(k) = parameter.checked_sub(self.problem.coefficients()) else {
+            return self.problem.is_determined_coefficient(parameter);
+        };
         let mut needed = self.point.variances.pattern.variances_of(k).into_iter().chain([k]);
-        self.problem.flat.rows() == 0 || needed.all(|j| self.problem.is_estimable(self.to_users().row(j)))
+        self.idle_place() != Some(k)
+            && (self.problem.flat.rows() == 0 || needed.all(|j| self.problem.is_estimable(self.to_users().row(j))))
     }
 
     /// The user's variances and covariances.
@@ -221,11 +246,21 @@ impl Solution {
     }
 
     pub fn parameters(&self) -> usize {
-        self.problem.coefficients() + self.point.variances.len()
+        self.problem.coefficients() + self.point.variances.len() - usize::from(self.idle_place().is_some())
+    }
+
+    /// The residual variance's place, in a family that has no parameter there.
+    pub fn idle_place(&self) -> Option<usize> {
+        let is_idle = self.problem.design.outcome.is_some_and(|outcome| outcome != Outcome::NegativeBinomial);
+        is_idle.then(|| self.point.variances.residual_place())
     }
 
     pub fn parameter_names(&self) -> Vec<String> {
-        let variances = (0..self.point.variances.len()).map(|k| self.problem.groups.parameter_name(k));
+        let name = |k: usize| match self.generalised.is_some() && self.point.variances.is_residual(k) {
+            true => "dispersion".to_owned(),
+            false => self.problem.groups.parameter_name(k),
+        };
+        let variances = (0..self.point.variances.len()).map(name);
         self.problem.coefficient_names().into_iter().map(str::to_owned).chain(variances).collect()
     }
 

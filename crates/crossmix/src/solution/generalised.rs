@@ -1,0 +1,71 @@
+//! The solution for a binary or count response: the maximum of the Laplace approximation, dressed as that of the linear
+//! model which touches it there. That model has a residual variance of 1, which is known.
+
+use std::time::Instant;
+
+use super::{Curvature, Solution, check_not_absorbed};
+use crate::engine::{self, Information, Laplace, Likelihood, Summit, expected_information, too_extreme};
+use crate::optimiser::{Objective, Room, Step};
+use crate::problem::Problem;
+use crate::{Method, Result, Watch};
+
+/// Information enough to make the residual variance certain, and little enough to leave its degrees of freedom finite.
+const KNOWN: f64 = 1e10;
+
+pub(crate) struct Generalised {
+    pub summit: Summit,
+    /// The negative binomial's 1/θ, or zero.
+    pub excess: f64,
+    /// The change in the variances that would allow for the coefficients, as REML does.
+    pub to_reml: Vec<f64>,
+}
+
+pub(super) fn solve(mut problem: Problem, curvature: Curvature, watch: &Watch) -> Result<Solution> {
+    let (summit, evaluations) = {
+        let laplace = Laplace::of(&problem, watch)?;
+        (laplace.summit()?, laplace.evaluations())
+    };
+    let (maximised, size, place) =
+        (Instant::now(), problem.groups.pattern.len(), problem.groups.pattern.residuals.start);
+    let excess = summit.position[place];
+    problem.linearise(excess, &summit.links);
+
+    let engine = engine::choose(&problem, watch)?;
+    let variances = engine.levels().map(|k, _| if k == place { 1.0 } else { summit.position[k] });
+    let mut point = engine.evaluate(&variances, &Method::Reml.into())?.ok_or_else(too_extreme)?;
+    check_not_absorbed(&problem.groups, &point)?;
+    let mut information = match curvature {
+        Curvature::Exact => expected_information(&*engine, &point)?,
+        Curvature::Estimated => point.estimated_information(engine.levels()),
+    };
+    let likelihood = Likelihood { engine: &*engine, criterion: Method::Reml.into(), flat: &problem.flat };
+    let mut slope = likelihood.slope(&point);
+    let Information { ml, reml } = &mut information;
+    for matrix in [ml, reml, &mut point.average] {
+        *matrix = likelihood.steadied(std::mem::take(matrix));
+        matrix[(place, place)] += KNOWN;
+    }
+    (point.log_likelihood, point.coefficients) = (summit.log_likelihood, summit.position[size..].to_vec());
+    point.residual = point.coefficients.iter().map(|coefficient| -coefficient).chain([1.0]).collect();
+    let quadratic =
+        |k: usize| if k == place { point.reml_traces[k] } else { point.ml_traces[k] + 2.0 * summit.score[k] };
+    point.quadratics = (0..size).map(quadratic).collect();
+
+    slope.score = point.score(Method::Reml);
+    let step = Step::propose(&Room::new(&likelihood, &variances, &slope, Some(place)), &information.reml, false);
+    let (to_reml, evaluations) = (step.map_or(vec![0.0; size], |step| step.change), evaluations + engine.evaluations());
+    drop(engine);
+    let (converged, iterations) = (summit.converged, summit.iterations);
+    let generalised = Some(Generalised { summit, excess, to_reml });
+    Ok(Solution {
+        problem,
+        method: Method::Ml,
+        point,
+        information,
+        converged,
+        iterations,
+        evaluations,
+        maximised,
+        generalised,
+    })
+}
