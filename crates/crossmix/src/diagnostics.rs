@@ -38,6 +38,9 @@ impl Diagnostic {
                 | "singular"
                 | "zero_weights"
                 | "unit_weight"
+                | "success_label"
+                | "two_values"
+                | "latent_scale"
                 | "only_cullis"
                 | "wide"
                 | "missing_label"
@@ -59,9 +62,10 @@ pub(crate) fn subset(unselected: u64, rows: u64) -> Diagnostic {
     Diagnostic::new("subset", format!("the subset leaves out {unselected} of the {rows} rows"))
 }
 
-pub(crate) fn zero_weights(rows: u64) -> Diagnostic {
+pub(crate) fn zero_weights(rows: u64, has_trials: bool) -> Diagnostic {
     let rows = if rows == 1 { "1 row has".to_owned() } else { format!("{rows} rows have") };
-    Diagnostic::new("zero_weights", format!("{rows} a weight of zero, and no part in the fit"))
+    let what = if has_trials { "no trials or a weight of zero" } else { "a weight of zero" };
+    Diagnostic::new("zero_weights", format!("{rows} {what}, and no part in the fit"))
 }
 
 pub(crate) fn aliased(columns: &[String]) -> Diagnostic {
@@ -224,7 +228,7 @@ pub(crate) fn no_interval<S: AsRef<str>>(parameters: impl IntoIterator<Item = S>
 
 pub(crate) fn no_test(term: &str) -> Diagnostic {
     let message = format!(
-        "no type III test for `{term}`: it averages over combinations of levels that the data lack, or its columns are all but aliased"
+        "no type III test for `{term}`: it averages over combinations of levels that the data lack, or its columns are all but aliased, or separated"
     );
     Diagnostic::new("undefined_test", message)
 }
@@ -233,4 +237,56 @@ pub(crate) fn no_intercept() -> Diagnostic {
     let message = "the paper's model has an intercept and this one has none, so the coefficients' covariance is that \
                    of generalised least squares, which has the same limit";
     Diagnostic::new("no_intercept", message.to_owned())
+}
+
+pub(crate) fn two_values(response: &str) -> Diagnostic {
+    let message = format!(
+        "`{response}` has only two values, and is fitted as a measurement; for the chance of one of them, use the binomial family"
+    );
+    Diagnostic::new("two_values", message)
+}
+
+pub(crate) fn success_label(column: &str, [failure, success]: [&str; 2]) -> Diagnostic {
+    let [failure, success] = [failure, success].map(|label| quoted_list([label]));
+    Diagnostic::new("success_label", format!("in `{column}`, {success} is the success and {failure} the failure"))
+}
+
+pub(crate) fn separation(terms: &[&str], rows: u64, what: &str, coefficients: &[&str]) -> Diagnostic {
+    let message = format!(
+        "separation: {} picks out {rows} rows that {what}, so {} would be infinite. What is shown for them is only a \
+         large number, with no error or interval; the other estimates hold, and so do the tests of `compare`. Join those \
+         rows to another level, or make the term random",
+        quoted_list(terms),
+        quoted_list(coefficients)
+    );
+    Diagnostic::new("separation", message)
+}
+
+pub(crate) fn pure_levels(group: &str) -> Diagnostic {
+    let message = format!(
+        "separation: within each level of `{group}` the response never varies, so its variance would be infinite and \
+         these numbers cannot be relied on; fit one row for each of its levels"
+    );
+    Diagnostic::new("separation", message)
+}
+
+pub(crate) fn few_trials(group: &str, trials: f64) -> Diagnostic {
+    let message = format!(
+        "the levels of `{group}` have {trials:.1} trials on average. With so few the Laplace approximation is poor: its \
+         variance is biased, mostly downwards, and the coefficients with it"
+    );
+    Diagnostic::new("laplace", message)
+}
+
+pub(crate) fn overdispersion(ratio: f64, remedy: &str) -> Diagnostic {
+    let message = format!(
+        "the responses vary {ratio:.2} times as much as the family allows, so the intervals may be too short; {remedy}"
+    );
+    Diagnostic::new("overdispersion", message)
+}
+
+pub(crate) fn no_excess() -> Diagnostic {
+    let message =
+        "the counts vary no more than Poisson ones, so the dispersion θ is infinite and the fit is the Poisson's";
+    Diagnostic::new("boundary", message.to_owned())
 }

@@ -26,7 +26,7 @@ pub struct Fit {
     inference_time: Duration,
 }
 
-/// Fits a linear mixed model. The engine is chosen from the data.
+/// Fits a mixed model. The engine is chosen from the data.
 pub fn fit(source: &dyn Source, formula: &Formula, options: &Options) -> Result<Fit> {
     fit_with_noise(source, formula, options, 0.0)
 }
@@ -54,7 +54,7 @@ fn fit_with_noise(source: &dyn Source, formula: &Formula, options: &Options, tok
     }
     check_theory(options.intervals, formula)?;
     let passes = Passes { source, watch: &options.watch };
-    if matches!(options.intervals, Intervals::Adjusted | Intervals::Asymptotic) {
+    if matches!(options.intervals, Intervals::Adjusted | Intervals::Asymptotic) && formula.outcome.is_none() {
         passes.require_second(&format!("{} intervals need", options.intervals), ", or ask for normal intervals")?;
     }
     let problem = Problem::with_noise(formula, &passes, token_noise)?;
@@ -71,7 +71,7 @@ fn check_theory(intervals: Intervals, formula: &Formula) -> Result<()> {
     if intervals == Intervals::Asymptotic && !formula.is_plain() {
         fail!(
             Model,
-            "asymptotic intervals are the paper's, whose model has no random slopes, weights or residual groups; use adjusted intervals"
+            "asymptotic intervals are the paper's, whose model is Gaussian and has no random slopes, weights or residual groups; use adjusted intervals"
         );
     }
     Ok(())

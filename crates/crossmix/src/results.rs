@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Contrasts, Diagnostic, Intervals, Method, ordered_map};
+use crate::{Contrasts, Diagnostic, Family, Intervals, Link, Method, ordered_map};
 
 /// Estimates, intervals, tests and diagnostics. `Display` gives the terminal summary.
 /// What is undefined is `None`, with a diagnostic that says why.
@@ -11,6 +11,20 @@ use crate::{Contrasts, Diagnostic, Intervals, Method, ordered_map};
 pub struct Results {
     /// The formula as it was typed.
     pub formula: String,
+    /// The law of the response.
+    #[serde(default)]
+    pub family: Family,
+    /// The scale of the coefficients and the effects.
+    #[serde(default)]
+    pub link: Link,
+    /// The negative binomial's θ, in variance = μ + μ²/θ. `None` in other families, and where it is infinite.
+    pub dispersion: Option<f64>,
+    /// The lower end of its interval.
+    pub dispersion_lower: Option<f64>,
+    /// The upper end, unless that is infinite.
+    pub dispersion_upper: Option<f64>,
+    /// Pearson's statistic over its degrees of freedom, for counts and for several trials a row. It should be near 1.
+    pub overdispersion: Option<f64>,
     /// The contrasts of the factors that name none of their own.
     #[serde(default)]
     pub contrasts: Contrasts,
@@ -57,7 +71,7 @@ pub struct Results {
     pub fixed: Vec<Coefficient>,
     /// The model columns that were dropped as combinations of earlier ones.
     pub aliased: Vec<String>,
-    /// The variances, in the formula's order and ending with `Residual`.
+    /// The variances, in the formula's order and ending with `Residual` if the family has one.
     pub random: Vec<Variance>,
     /// The correlations between the effects of one level.
     #[serde(default)]
@@ -82,7 +96,7 @@ pub struct Coefficient {
     pub estimate: f64,
     /// Its standard error.
     pub std_error: Option<f64>,
-    /// Satterthwaite's degrees of freedom; `None` with asymptotic intervals, which use the normal law.
+    /// Satterthwaite's degrees of freedom; `None` with asymptotic and Wald intervals, which use the normal law.
     pub df: Option<f64>,
     /// The estimate over its standard error.
     pub statistic: Option<f64>,
@@ -148,7 +162,7 @@ pub struct Test {
     pub f: Option<f64>,
     /// The numerator degrees of freedom.
     pub df1: usize,
-    /// Satterthwaite's denominator degrees of freedom.
+    /// Satterthwaite's denominator degrees of freedom; `None` with Wald intervals, whose test is χ².
     pub df2: Option<f64>,
     /// The p-value.
     pub p_value: Option<f64>,
@@ -160,6 +174,7 @@ pub struct Test {
 pub struct Covariance {
     /// The coefficients' names, then one for each entry of `random` and of `correlations`: `var(group)` for an
     /// intercept, `var(x|group)` for a slope, `var(Residual|level)`, and `cov((Intercept),x|group)`.
+    /// A negative binomial's `dispersion` stands where the residual variance would.
     pub parameters: Vec<String>,
     /// The matrix, row by row.
     pub matrix: Vec<Vec<Option<f64>>>,

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 
 use super::nesting::RandomPart;
+use crate::family::Outcome;
 use crate::numeric::chi_squared_tail;
 use crate::problem::Problem;
 use crate::solution::{Curvature, Solution};
@@ -71,7 +72,9 @@ struct Fitted {
 /// Fits each formula and compares the fits. A formula here may have no random term.
 pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> Result<Comparison> {
     let [first, _, ..] = formulas else { fail!(Usage, "a comparison needs two formulas at least") };
-    if let Some(other) = formulas.iter().find(|other| other.response != first.response) {
+    if let Some(other) =
+        formulas.iter().find(|other| other.response != first.response || other.failures != first.failures)
+    {
         fail!(
             Model,
             "likelihoods compare only for the same response, but these have `{}` and `{}`",
@@ -82,10 +85,13 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
     if formulas.iter().any(|other| other.subset != first.subset || other.weights != first.weights) {
         fail!(Model, "likelihoods compare only on the same rows; give every model the same subset and weights");
     }
+    if formulas.iter().any(|other| other.outcome.is_some() != first.outcome.is_some()) {
+        fail!(Model, "the likelihood of measurements does not compare with that of counts; give the models one family");
+    }
     let passes = Passes { source, watch: &options.watch };
     passes.require_second("a comparison needs", "")?;
     let mut diagnostics = Vec::new();
-    let mut method = options.method;
+    let mut method = if first.outcome.is_some() { Method::Ml } else { options.method };
     if method == Method::Reml
         && formulas.iter().any(|f| {
             fixed_terms(f) != fixed_terms(first) || f.offsets != first.offsets || f.contrasts != first.contrasts
@@ -136,8 +142,11 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
     for i in 1..fitted.len() {
         let [(smaller, before), (larger, model)] = &mut fitted[i - 1..=i] else { continue };
         let df = larger.estimable.saturating_sub(smaller.estimable);
-        let (is_within, added) =
-            (larger.random.holds(&smaller.random), larger.random.variances_beyond(&smaller.random));
+        let (is_within, added) = (
+            larger.random.holds(&smaller.random),
+            larger.random.variances_beyond(&smaller.random)
+                + usize::from(smaller.formula.outcome != larger.formula.outcome),
+        );
         let (smaller, coefficients, larger) = (&smaller.formula, larger.coefficients, &larger.formula);
         if df == 0 || !is_within || !is_nested(smaller, larger, coefficients, &passes)? {
             let message = format!(
@@ -167,7 +176,8 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
 
 /// Differently spelled terms can still be nested, as `x` is in `poly(x, 2)`. Then adding them adds no coefficient.
 fn is_nested(smaller: &Formula, larger: &Formula, coefficients: usize, passes: &Passes) -> Result<bool> {
-    if smaller.offsets != larger.offsets {
+    let gains_excess = (smaller.outcome, larger.outcome) == (Some(Outcome::Poisson), Some(Outcome::NegativeBinomial));
+    if smaller.offsets != larger.offsets || (smaller.outcome != larger.outcome && !gains_excess) {
         return Ok(false);
     }
     if fixed_terms(smaller).is_subset(&fixed_terms(larger)) {

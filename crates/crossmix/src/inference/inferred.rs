@@ -19,3 +19,16 @@ pub(super) struct Inferred {
     pub df: Option<Vec<f64>>,
     pub notes: Vec<crate::Diagnostic>,
 }
+
+impl Inferred {
+    /// Leaves these parameters with no error, interval or covariance.
+    pub fn forget(&mut self, is_forgotten: impl Fn(usize) -> bool) {
+        for j in (0..self.parameters.len()).filter(|&j| is_forgotten(j)) {
+            self.parameters[j] = Uncertainty::default();
+            self.df.iter_mut().filter_map(|df| df.get_mut(j)).for_each(|df| *df = f64::NAN);
+            for k in 0..self.covariance.rows() {
+                (self.covariance[(j, k)], self.covariance[(k, j)]) = (f64::NAN, f64::NAN);
+            }
+        }
+    }
+}

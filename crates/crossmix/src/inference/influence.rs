@@ -22,7 +22,7 @@ pub struct Influence {
     pub group: String,
     /// Its levels.
     pub levels: Vec<String>,
-    /// The parameters, named as in [`Covariance`](crate::Covariance).
+    /// The parameters, named as in [`Covariance`](crate::Covariance), but for a dispersion.
     pub parameters: Vec<String>,
     /// A row for each level, with a value for each parameter.
     pub changes: Vec<Vec<f64>>,
@@ -31,9 +31,15 @@ pub struct Influence {
 pub(crate) fn influence(solution: &Solution, passes: &Passes, by: &str) -> Result<Influence> {
     let groups = &solution.problem.groups;
     let by = groups.named(by)?;
-    let changes = changes(solution, passes, std::slice::from_ref(&by))?.remove(0).to_rows();
+    let mut changes = changes(solution, passes, std::slice::from_ref(&by))?.remove(0).to_rows();
+    let mut parameters = solution.parameter_names();
+    if solution.generalised.is_some() {
+        let place = solution.problem.coefficients() + groups.pattern.residuals.start;
+        parameters.remove(place);
+        changes.iter_mut().for_each(|row| _ = row.remove(place));
+    }
     let levels = (0..by.levels()).map(|level| groups.label(&by, level)).collect();
-    Ok(Influence { group: by.name, levels, parameters: solution.parameter_names(), changes })
+    Ok(Influence { group: by.name, levels, parameters, changes })
 }
 
 /// For each partition, a row of changes for each level.
@@ -41,7 +47,8 @@ pub(crate) fn changes(solution: &Solution, passes: &Passes, partitions: &[Partit
     let (problem, point) = (&solution.problem, &solution.point);
     let (groups, p) = (&*problem.groups, problem.coefficients());
     problem.check_rows(passes)?;
-    let within = groups.has_replicates().then(|| pooled_products(solution, passes)).transpose()?;
+    let has_pools = groups.has_replicates() && solution.generalised.is_none();
+    let within = has_pools.then(|| pooled_products(solution, passes)).transpose()?;
     let levels = solution.scores(passes.watch)?;
 
     let (to_coefficients, reported) = (problem.basis.to_users().times(&point.covariance), solution.reported());

@@ -3,10 +3,14 @@
 mod asymptotic;
 mod compare;
 mod correlation;
+mod crossing;
 mod deletion;
+mod dispersion;
 mod face;
+mod held;
 mod inferred;
 mod influence;
+mod joint;
 mod mean_squares;
 mod nesting;
 mod pivots;
@@ -20,6 +24,7 @@ mod tails;
 mod tests_of_terms;
 mod theory;
 mod variances;
+mod wald;
 mod wishart;
 
 pub use compare::{ComparedModel, Comparison, compare};

@@ -4,35 +4,29 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::crossing::Profile;
+use super::held::finished;
 use super::inferred::{Inferred, Uncertainty};
-use super::pulled::{Pulled, Quantity};
-use crate::components::Variances;
-use crate::engine::{self, Criterion, Likelihood, Point};
-use crate::numeric::{dot, normal_quantile};
-use crate::optimiser::{Climb, Cost, Objective, Optimum, maximise};
-use crate::solution::{LOST_RESIDUAL, Solution};
+use crate::engine::{self, Laplace, Likelihood, Point};
+use crate::numeric::normal_quantile;
+use crate::optimiser::{Cost, Objective, Optimum, maximise};
+use crate::solution::{Generalised, LOST_RESIDUAL, Solution};
 use crate::{Method, Options, Result, diagnostics, fail};
 
-/// The residual variance is searched down to this share of its estimate, since at zero there is no likelihood.
-const LEAST_RESIDUAL: f64 = 1e-9;
-/// The search ends this close to the target root deviance, which places an end to a millionth of a standard error,
-/// or when the bracket is as narrow as the noise of the inner maximisations.
-const ON_TARGET: f64 = 1e-6;
-const NARROWEST: f64 = 1e-9;
-/// A last secant step longer than this comes of a flat profile, and is not trusted.
-const LAST_STEP: f64 = 1e-3;
-/// A constrained maximum this far above the top is not the error of either search.
-const ANOTHER_MAXIMUM: f64 = 0.01;
-
-/// The curvature of a pull, as a multiple of the likelihood's own. A correlation's valley is curved, and a stiff pull
-/// would make the steps along it short.
-const VARIANCE_STIFFNESS: f64 = 1e3;
-const CORRELATION_STIFFNESS: f64 = 50.0;
-/// A variance's last target is this many standard errors below zero, so that the pull takes it all the way.
-const BELOW_ZERO: f64 = 0.5;
+/// The error of an end, in standard errors. The Laplace approximation's climbs stop too early to place one more closely.
+const LINEAR_ACCURACY: f64 = 1e-6;
+const LAPLACE_ACCURACY: f64 = 3e-4;
 
 /// Replaces the intervals in `inferred`. Its standard errors set the first steps of the search.
-pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Options) -> Result<Inferred> {
+pub(super) fn infer(solution: &Solution, inferred: Inferred, options: &Options) -> Result<Inferred> {
+    let target = normal_quantile(0.5 + 0.5 * options.level);
+    match &solution.generalised {
+        Some(fit) => of_laplace(solution, fit, inferred, options, target),
+        None => of_linear(solution, inferred, options, target),
+    }
+}
+
+fn of_linear(solution: &Solution, inferred: Inferred, options: &Options, target: f64) -> Result<Inferred> {
     let (problem, quiet) = (&solution.problem, options.watch.quiet());
     let engine = engine::choose(problem, &quiet)?;
     let likelihood = Likelihood { engine: &*engine, criterion: Method::Ml.into(), flat: &problem.flat };
@@ -45,39 +39,71 @@ pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Optio
         );
     }
     let top = finished(&likelihood, top, None);
-    let profile = Profile { likelihood: &likelihood, top: &top, target: normal_quantile(0.5 + 0.5 * options.level) };
-    let (p, to_users, estimates) =
-        (problem.coefficients(), problem.basis.to_users(), problem.basis.coefficients(&top.coefficients));
+    let profile = Profile { likelihood: &likelihood, top: &top, target, accuracy: LINEAR_ACCURACY };
+    let (to_users, estimates) = (problem.basis.to_users(), problem.basis.coefficients(&top.coefficients));
     let (pattern, functions) = (&top.variances.pattern, solution.to_users().scaled(solution.unit()));
-    let done = options.watch.counter("profiling", 2 * solution.parameters());
+    let end = |j: usize, side: f64, std_error: f64| match j.checked_sub(problem.coefficients()) {
+        None => Ok(profile.coefficient(to_users.row(j), side * std_error)?.map(|shift| estimates[j] + shift)),
+        Some(k) if pattern.correlated().any(|block| block.packing.places.contains(&k)) => {
+            profile.pulled_variance(functions.row(k), side, std_error)
+        }
+        Some(k) => Ok(profile.variance(k, side, std_error / functions[(k, k)])?.map(|end| end * functions[(k, k)])),
+    };
+    with_ends(solution, inferred, options, &profile, &end)
+}
+
+fn of_laplace(
+    solution: &Solution,
+    fit: &Generalised,
+    inferred: Inferred,
+    options: &Options,
+    target: f64,
+) -> Result<Inferred> {
+    let (problem, quiet) = (&solution.problem, options.watch.quiet());
+    let laplace = Laplace::of(problem, &quiet)?;
+    let top = laplace.at(&fit.summit.position, &fit.summit.links)?;
+    let profile = Profile { likelihood: &laplace, top: &top, target, accuracy: LAPLACE_ACCURACY };
+    let (to_users, functions) = (problem.basis.to_users(), solution.to_users());
+    let end = |j: usize, side: f64, std_error: f64| match j.checked_sub(problem.coefficients()) {
+        None => profile.unbounded(&[&vec![0.0; functions.rows()], to_users.row(j)].concat(), side * std_error),
+        Some(k) => profile.pulled_variance(functions.row(k), side, std_error),
+    };
+    with_ends(solution, inferred, options, &profile, &end)
+}
+
+/// `own_end` gives one end for a coefficient or a variance, from its place, the side and its standard error.
+fn with_ends<O: Objective<Point: Sync> + Sync>(
+    solution: &Solution,
+    mut inferred: Inferred,
+    options: &Options,
+    profile: &Profile<O>,
+    own_end: &(dyn Fn(usize, f64, f64) -> Result<Option<f64>> + Sync),
+) -> Result<Inferred> {
+    let (p, pattern, count) =
+        (solution.problem.coefficients(), &solution.point.variances.pattern, inferred.parameters.len());
+    let (functions, done) =
+        (solution.to_users().scaled(solution.unit()), options.watch.counter("profiling", 2 * solution.parameters()));
     let end = |j: usize, side: f64| {
         let Uncertainty { std_error, interval } = inferred.parameters[j];
-        let (std_error, [lower, upper]) = (std_error.unwrap_or(0.0), interval.unwrap_or([-1.0, 1.0]));
-        let end = match j.checked_sub(p) {
-            None => profile.coefficient(to_users.row(j), side * std_error)?.map(|shift| estimates[j] + shift),
-            Some(k) if pattern.covariances().contains(&k) => {
-                let [a, b] = pattern.variances_of(k);
+        let end = match j.checked_sub(p).filter(|k| pattern.covariances().contains(k)) {
+            Some(k) => {
+                let ([a, b], [lower, upper]) = (pattern.variances_of(k), interval.unwrap_or([-1.0, 1.0]));
                 profile.correlation(
                     [k, a, b].map(|k| functions.row(k)),
                     side,
                     0.5 * (upper - lower) / profile.target,
                 )?
             }
-            Some(k) if pattern.correlated().any(|block| block.packing.places.contains(&k)) => {
-                profile.correlated_variance(functions.row(k), side, std_error)?
-            }
-            Some(k) => {
-                profile.variance(k, side, std_error / functions[(k, k)])?.map(|variance| variance * functions[(k, k)])
-            }
+            None => own_end(j, side, std_error.unwrap_or(0.0))?,
         };
         done().map(|()| end)
     };
-    let is_estimable = |j: usize| j < p || solution.is_estimable(j - p);
-    let both =
-        |j: usize| Ok(if is_estimable(j) { end(j, -1.0)?.zip(end(j, 1.0)?).map(<[f64; 2]>::from) } else { None });
+    let both = |j: usize| {
+        Ok(if solution.is_estimated(j) { end(j, -1.0)?.zip(end(j, 1.0)?).map(<[f64; 2]>::from) } else { None })
+    };
     // A costly engine is threaded itself, and one factorisation at a time is all that memory should hold.
     let each = |range: Range<usize>, ends: &(dyn Fn(usize) -> Result<Option<[f64; 2]>> + Sync)| -> Result<Vec<_>> {
-        if engine.cost() == Cost::Negligible {
+        if profile.likelihood.cost() == Cost::Negligible {
             range.into_par_iter().map(ends).collect()
         } else {
             range.map(ends).collect()
@@ -88,9 +114,9 @@ pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Optio
     let can_vanish = |k: &usize| intervals[p + k].is_some_and(|[lower, _]| lower == 0.0);
     let of_correlation =
         |j: usize| if pattern.variances_of(j - p).iter().any(can_vanish) { Ok(Some([-1.0, 1.0])) } else { both(j) };
-    intervals.extend(each(intervals.len()..solution.parameters(), &of_correlation)?);
+    intervals.extend(each(intervals.len()..count, &of_correlation)?);
     for (j, (interval, name)) in
-        intervals.into_iter().zip(solution.parameter_names()).enumerate().filter(|(j, _)| is_estimable(*j))
+        intervals.into_iter().zip(solution.parameter_names()).enumerate().filter(|(j, _)| solution.is_estimated(*j))
     {
         inferred.parameters[j].interval = interval;
         inferred.notes.extend(interval.is_none().then(|| {
@@ -103,129 +129,4 @@ pub(super) fn infer(solution: &Solution, mut inferred: Inferred, options: &Optio
 /// With slopes or small residual groups the likelihood can rise without limit as a residual variance falls.
 fn is_sound(optimum: &Optimum<Point>) -> bool {
     optimum.converged && optimum.point.variances.residuals().iter().all(|&variance| variance > LOST_RESIDUAL)
-}
-
-fn finished(likelihood: &Likelihood, mut optimum: Optimum<Point>, held: Option<usize>) -> Point {
-    let information = optimum.point.estimated_information(likelihood.engine.levels());
-    likelihood.finish(&mut optimum, held, &information);
-    optimum.point
-}
-
-struct Profile<'a> {
-    likelihood: &'a Likelihood<'a>,
-    top: &'a Point,
-    /// The root deviance at an end of an interval.
-    target: f64,
-}
-
-impl Profile<'_> {
-    /// The root deviance under a constraint. The variances at its maximum become the next start.
-    fn root_deviance(&self, criterion: Criterion, start: &mut Variances, held: Option<usize>) -> Result<f64> {
-        let Some(first) = self.likelihood.engine.evaluate(start, &criterion)? else { return Ok(f64::NAN) };
-        let likelihood = Likelihood { criterion, ..*self.likelihood };
-        let point = finished(&likelihood, Climb { objective: &likelihood, held, known: None }.from(first)?, held);
-        let height = self.height_of(&point);
-        *start = point.variances;
-        Ok(height)
-    }
-
-    /// NaN where the constrained search has found another, higher maximum, which is no part of this one's profile.
-    fn height_of(&self, point: &Point) -> f64 {
-        let fall = self.top.log_likelihood - point.log_likelihood;
-        if fall < -ANOTHER_MAXIMUM { f64::NAN } else { (2.0 * fall).max(0.0).sqrt() }
-    }
-
-    /// How far the contrast must move, in the direction of `step`.
-    fn coefficient(&self, contrast: &[f64], step: f64) -> Result<Option<f64>> {
-        let (centre, mut start) = (dot(contrast, &self.top.coefficients), self.top.variances.clone());
-        let distance = self.crossing(f64::INFINITY, |distance| {
-            let criterion =
-                Criterion { constraint: Some((contrast.to_vec(), centre + distance * step)), ..Method::Ml.into() };
-            self.root_deviance(criterion, &mut start, None)
-        })?;
-        Ok(distance.map(|distance| distance * step))
-    }
-
-    /// The search is on `log(variance + offset)`, where the profile is nearly straight and zero is in reach.
-    fn variance(&self, k: usize, side: f64, std_error: f64) -> Result<Option<f64>> {
-        let (estimate, mut start) = (self.top.variances[k], self.top.variances.clone());
-        let is_residual = start.is_residual(k);
-        let offset = if is_residual { LEAST_RESIDUAL * estimate } else { std_error };
-        let step = (std_error / (estimate + offset)).min(1.0);
-        let at = |distance: f64| ((estimate + offset) * (side * step * distance).exp() - offset).max(0.0);
-        let to_zero = if side < 0.0 { ((estimate + offset) / offset).ln() / step } else { f64::INFINITY };
-        let distance = self.crossing(to_zero, |distance| {
-            start[k] = at(distance).max(if is_residual { offset } else { 0.0 });
-            self.root_deviance(Method::Ml.into(), &mut start, Some(k))
-        })?;
-        Ok(distance.map(|distance| if distance == to_zero { 0.0 } else { at(distance) }))
-    }
-
-    /// The root deviance, and the quantity's value, where a pull towards `target` ends.
-    fn pulled(&self, quantity: &Quantity, target: f64, stiffness: f64, start: &mut Variances) -> Result<(f64, f64)> {
-        let pulled = Pulled { likelihood: self.likelihood, quantity, target, stiffness };
-        let Some(first) = pulled.evaluate(start)? else { return Ok((f64::NAN, f64::NAN)) };
-        let point = Climb { objective: &pulled, held: None, known: None }.from(first)?.point.point;
-        let height = self.height_of(&point);
-        *start = point.variances;
-        Ok((height, quantity.at(start)))
-    }
-
-    /// As [`Self::variance`], for a linear function of a block's parameters.
-    fn correlated_variance(&self, function: &[f64], side: f64, std_error: f64) -> Result<Option<f64>> {
-        let (quantity, mut start) = (Quantity::Linear(function), self.top.variances.clone());
-        let (shifted, mut reached) = (quantity.at(&start).max(0.0) + std_error, 0.0);
-        let step = std_error / shifted;
-        let limit = if side < 0.0 { (shifted / ((1.0 - BELOW_ZERO) * std_error)).ln() / step } else { f64::INFINITY };
-        let distance = self.crossing(limit, |distance| {
-            let target = shifted * (side * step * distance).exp();
-            let height;
-            (height, reached) =
-                self.pulled(&quantity, target - std_error, VARIANCE_STIFFNESS / (step * target).powi(2), &mut start)?;
-            Ok(height)
-        })?;
-        Ok(distance.map(|distance| if distance == limit { 0.0 } else { reached.max(0.0) }))
-    }
-
-    /// `functions` give the covariance and its two variances.
-    fn correlation(&self, functions: [&[f64]; 3], side: f64, std_error: f64) -> Result<Option<f64>> {
-        let (quantity, mut start) = (Quantity::Correlation(functions), self.top.variances.clone());
-        let (estimate, mut reached) = (quantity.at(&start), side);
-        if std_error == 0.0 {
-            return Ok(Some(estimate.clamp(-1.0, 1.0)));
-        }
-        let limit = (1.0 - side * estimate) / std_error + 1.0;
-        let distance = self.crossing(limit, |distance| {
-            let target = estimate + side * distance * std_error;
-            let height;
-            (height, reached) =
-                self.pulled(&quantity, target, CORRELATION_STIFFNESS / std_error.powi(2), &mut start)?;
-            Ok(height)
-        })?;
-        Ok(distance.map(|distance| if distance == limit { side } else { reached.clamp(-1.0, 1.0) }))
-    }
-
-    /// The distance at which `height` reaches the target, or `limit` if it does not: secant steps, then a bracket.
-    fn crossing(&self, limit: f64, mut height: impl FnMut(f64) -> Result<f64>) -> Result<Option<f64>> {
-        let (mut low, mut high) = (0.0, f64::INFINITY);
-        let (mut previous, mut distance) = ((0.0, 0.0), self.target.min(limit));
-        for _ in 0..60 {
-            let here = height(distance)?;
-            if here.is_nan() {
-                break;
-            }
-            if here < self.target && distance == limit {
-                return Ok(Some(limit));
-            }
-            *(if here < self.target { &mut low } else { &mut high }) = distance;
-            let secant = distance + (self.target - here) * (distance - previous.0) / (here - previous.1);
-            if (here - self.target).abs() < ON_TARGET || high - low < NARROWEST {
-                return Ok(Some(if (secant - distance).abs() < LAST_STEP { secant.min(limit) } else { distance }));
-            }
-            let fallback = if high.is_finite() { 0.5 * (low + high) } else { 3.0 * distance };
-            previous = (distance, here);
-            distance = if secant > low && secant < high.min(3.0 * distance) { secant } else { fallback }.min(limit);
-        }
-        Ok(None)
-    }
 }

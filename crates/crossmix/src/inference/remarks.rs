@@ -49,7 +49,8 @@ pub(super) fn remarks(solution: &Solution, shapes: &Shapes, results: &Results) -
     notes.extend((0..shapes.terms().len()).filter_map(of_shape));
     // Of many residual groups, the one with the heaviest tails speaks for all.
     let kurtosis = |&k: &usize| results.random[k].excess_kurtosis.unwrap_or(f64::INFINITY);
-    let mut residuals: Vec<usize> = groups.pattern.residuals.clone().collect();
+    let mut residuals: Vec<usize> =
+        groups.pattern.residuals.clone().filter(|_| solution.generalised.is_none()).collect();
     residuals.sort_by(|a, b| kurtosis(b).total_cmp(&kurtosis(a)));
     notes.extend(residuals.into_iter().find_map(of_shape));
     notes.extend(results.tests.iter().filter(|test| test.f.is_none()).map(|test| diagnostics::no_test(&test.term)));

@@ -1,11 +1,25 @@
 //! The sampling law of the coefficients, and Satterthwaite's degrees of freedom for contrasts of them.
 
 use super::face::Face;
-use crate::numeric::{MOST_DF, Matrix, dot};
+use super::joint::joint_covariance;
+use crate::numeric::{MOST_DF, Matrix, OrderedCholesky, dot};
 use crate::solution::Solution;
 
 /// With fewer degrees of freedom than this the quantiles of t overflow.
 const FEWEST_DF: f64 = 0.1;
+
+/// The variance given to what separation leaves undetermined: on the scale of a link, it says that nothing is known.
+const UNKNOWN: f64 = 1e4;
+/// The 97.5% quantile of t over that of the normal law, as a series in 1/df.
+const QUANTILE_SERIES: [f64; 4] = [1.0, 1.2104, 1.4401, 1.3040];
+
+/// The degrees of freedom at which a 95% interval is longer by this factor.
+fn widened(df: f64, factor: f64) -> f64 {
+    let ([_, a, b, c], series) =
+        (QUANTILE_SERIES, |x: f64| QUANTILE_SERIES.iter().rev().fold(0.0, |sum, term| sum * x + term));
+    let target = factor * series(1.0 / df);
+    1.0 / (0..8).fold(1.0 / df, |x, _| x - (series(x) - target) / (a + x * (2.0 * b + 3.0 * c * x)))
+}
 
 /// The covariance of the coefficients, and how uncertain it is itself.
 #[derive(Clone, Debug)]
@@ -13,24 +27,29 @@ pub(crate) struct Sampling {
     pub covariance: Matrix,
     /// The derivative of `covariance` in each variance.
     pub gradients: Vec<Matrix>,
-    /// The inverse of the observed information. A variance at zero is taken as known, as lmerTest takes it.
+    /// The inverse of the observed information. In a linear model a variance at zero is taken as known, as in lmerTest.
     pub variance_covariance: Matrix,
+    /// For a binary or count response, the change in the variances that would allow for the coefficients; else empty.
+    pub to_reml: Vec<f64>,
 }
 
 impl Sampling {
     /// In the working basis.
     pub fn new(solution: &Solution) -> Self {
         let (point, method) = (&solution.point, solution.method);
-        let face = Face::of(solution);
-        let variance_covariance = face
-            .inverse_of_observed(&point.observed_information(&solution.information, method))
-            .unwrap_or_else(|| face.inverse_of_expected(solution.information.of(method)));
-        let gradient = |gram: &Matrix| point.covariance.sandwich(&gram.leading(point.coefficients.len()));
-        Self {
-            covariance: point.covariance.clone(),
-            gradients: point.grams.iter().map(gradient).collect(),
-            variance_covariance,
-        }
+        let (face, p) = (Face::of(solution), point.coefficients.len());
+        let gradients = point.grams.iter().map(|gram| point.covariance.sandwich(&gram.leading(p))).collect();
+        let Some(fit) = &solution.generalised else {
+            let variance_covariance = face
+                .inverse_of_observed(&point.observed_information(&solution.information, method))
+                .unwrap_or_else(|| face.inverse_of_expected(solution.information.of(method)));
+            return Self { covariance: point.covariance.clone(), gradients, variance_covariance, to_reml: Vec::new() };
+        };
+        let (mut covariance, information) = (joint_covariance(solution, fit).leading(p), &solution.information.reml);
+        covariance.add_scaled(UNKNOWN, &solution.problem.pools[0].leading(p));
+        let variance_covariance = OrderedCholesky::full(information)
+            .map_or_else(|| face.inverse_of_expected(information), |factor| factor.inverse());
+        Self { covariance, gradients, variance_covariance, to_reml: fit.to_reml.clone() }
     }
 
     /// For coefficients `transform` times these, and variances `unit` times these.
@@ -39,6 +58,7 @@ impl Sampling {
             covariance: transform.sandwich(&self.covariance),
             gradients: self.gradients.iter().map(|gradient| transform.sandwich(gradient).scaled(1.0 / unit)).collect(),
             variance_covariance: self.variance_covariance.clone().scaled(unit * unit),
+            to_reml: self.to_reml.iter().map(|change| change * unit).collect(),
         }
     }
 
@@ -46,7 +66,12 @@ impl Sampling {
     pub fn df_of(&self, variance: f64, gradient: &[f64]) -> f64 {
         let relative: Vec<f64> = gradient.iter().map(|slope| slope / variance).collect();
         let df = 2.0 / self.variance_covariance.quadratic(&relative);
-        if df > 0.0 { df.clamp(FEWEST_DF, MOST_DF) } else { MOST_DF }
+        let df = if df > 0.0 { df.clamp(FEWEST_DF, MOST_DF) } else { MOST_DF };
+        // The standard error stays the likelihood's own, so what REML would add to it is taken from the df.
+        match dot(&relative, &self.to_reml) {
+            growth if growth > 0.0 => widened(df, (1.0 + growth).sqrt()).clamp(FEWEST_DF, df),
+            _ => df,
+        }
     }
 
     /// The variance and the degrees of freedom of each row of `contrasts`.

@@ -75,11 +75,15 @@ impl Shape {
 }
 
 /// The shape of each variance's residuals. `None` for a covariance, and for a residual variance when the rows cannot
-/// be reread.
+/// be reread or the family has none.
 pub(crate) type Shapes = Components<Option<Shape>>;
 
 pub(crate) fn shapes(solution: &Solution, passes: &Passes) -> Result<Shapes> {
     let (problem, groups) = (&solution.problem, &*solution.problem.groups);
+    if solution.generalised.is_some() {
+        let mut terms = of_terms(solution, &*solution.scores(passes.watch)?).into_iter();
+        return Ok(Components::from_fn(&groups.pattern, |_, _| terms.next()));
+    }
     let (terms, rows) = match &problem.layout {
         Some(layout) => of_strata(solution, layout),
         None => of_scores(solution, passes)?,
@@ -182,12 +186,16 @@ pub(crate) fn row_parts(solution: &Solution, levels: &LevelScores) -> (Vec<f64>,
     (parts, solution.cell_slopes(&levels.products))
 }
 
-fn of_scores(solution: &Solution, passes: &Passes) -> Result<(Vec<Shape>, RowResiduals)> {
-    let (groups, point, levels) = (&*solution.problem.groups, &solution.point, solution.scores(passes.watch)?);
+fn of_terms(solution: &Solution, levels: &LevelScores) -> Vec<Shape> {
     let shape = |k: usize| {
-        let (values, levels) = standardised_scores(solution, &levels, k);
+        let (values, levels) = standardised_scores(solution, levels, k);
         Shape::of_values(values, levels)
     };
+    (0..solution.point.variances.terms().len()).map(shape).collect()
+}
+
+fn of_scores(solution: &Solution, passes: &Passes) -> Result<(Vec<Shape>, RowResiduals)> {
+    let (groups, point, levels) = (&*solution.problem.groups, &solution.point, solution.scores(passes.watch)?);
     let (noise, variances) =
         (point.variances.residuals(), point.score_variances(&levels.products.units, &levels.diagonals.units));
     // The degrees of freedom that each cell's rows leave to the residual.
@@ -214,5 +222,5 @@ fn of_scores(solution: &Solution, passes: &Passes) -> Result<(Vec<Shape>, RowRes
         absorbed,
         levels: sums.iter().map(|[sum, squares]| sum * sum / squares).collect(),
     };
-    Ok(((0..point.variances.terms().len()).map(shape).collect(), rows))
+    Ok((of_terms(solution, &levels), rows))
 }

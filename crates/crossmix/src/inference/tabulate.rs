@@ -8,8 +8,9 @@ use super::satterthwaite::Sampling;
 use super::shape::{Shape, Shapes};
 use super::variances::mean_squares;
 use super::wishart::Strata;
-use super::{asymptotic, correlation, profile, tests_of_terms};
+use super::{asymptotic, correlation, dispersion, profile, tests_of_terms, wald};
 use crate::components::{Block, Variances};
+use crate::family::Outcome;
 use crate::numeric::{Matrix, t_critical, t_two_sided};
 use crate::problem::Groups;
 use crate::solution::Solution;
@@ -19,13 +20,15 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
     let (problem, variances) = (&solution.problem, solution.reported());
     let pattern = &variances.pattern;
     let (groups, p, sampling) = (&*problem.groups, problem.coefficients(), Sampling::new(solution));
-    let inferred = match (options.intervals, &problem.layout) {
+    let mut inferred = match (options.intervals, &problem.layout) {
         (Intervals::Asymptotic, Some(layout)) => asymptotic::infer(solution, shapes, layout, options.level),
         (Intervals::Profile, _) => {
             profile::infer(solution, small_sample(solution, shapes, &sampling, options), options)?
         }
+        (Intervals::Wald, _) => wald::infer(solution, &sampling, options.level),
         _ => small_sample(solution, shapes, &sampling, options),
     };
+    inferred.forget(|j| !solution.is_estimated(j));
     let ends = |j: usize| {
         inferred.parameters[j]
             .interval
@@ -35,7 +38,7 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
     };
     let coefficient = |(j, (name, estimate)): (usize, (&str, f64))| {
         let (std_error, df, (lower, upper)) =
-            (inferred.parameters[j].std_error, inferred.df.as_ref().map(|df| df[j]), ends(j));
+            (inferred.parameters[j].std_error, inferred.df.as_ref().map(|df| df[j]).filter(|df| !df.is_nan()), ends(j));
         let statistic = std_error.map(|std_error| estimate / std_error);
         let p_value = statistic.map(|t| t_two_sided(t, df.unwrap_or(f64::INFINITY)));
         Coefficient {
@@ -78,9 +81,15 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
         }
     };
     let defined = |row: Vec<f64>| row.into_iter().map(|value| value.is_finite().then_some(value + 0.0)).collect();
-    let [log_likelihood, aic, bic] = solution.criteria();
+    let ([log_likelihood, aic, bic], (family, link)) = (solution.criteria(), Outcome::names(problem.design.outcome));
     let mut results = Results {
         formula: problem.formula.text.clone(),
+        family,
+        link,
+        dispersion: None,
+        dispersion_lower: None,
+        dispersion_upper: None,
+        overdispersion: None,
         contrasts: problem.formula.contrasts,
         subset: problem.formula.subset.as_ref().map(|(text, _)| text.clone()),
         weights: problem.formula.weights.clone(),
@@ -110,7 +119,7 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
         aliased: problem.aliased_names(),
         random: (0..pattern.residuals.end).map(variance).collect(),
         correlations: pattern.covariances().map(correlation).collect(),
-        tests: tests_of_terms::of_each_term(solution, &sampling),
+        tests: tests_of_terms::of_each_term(solution, &sampling, options.intervals == Intervals::Wald),
         covariance: Covariance {
             parameters: solution.parameter_names(),
             matrix: inferred.covariance.to_rows().into_iter().map(defined).collect(),
@@ -119,6 +128,7 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
     };
     results.diagnostics.extend(remarks(solution, shapes, &results));
     results.diagnostics.extend(inferred.notes);
+    dispersion::replace_residual(solution, &mut results);
     Ok(results)
 }
 
@@ -127,7 +137,7 @@ fn is_complete_grid(groups: &Groups) -> bool {
         let grid: f64 = columns.iter().map(|&column| groups.cells.levels[column].len() as f64).product();
         grid == counts.len() as f64 && counts.iter().all(|&count| count == counts[0])
     };
-    match groups.residual_by.as_ref().map(|_| groups.by_cell()) {
+    match groups.is_split.then(|| groups.by_cell()) {
         Some(cells) => is_full(&cells.columns, &cells.totals(|cell| groups.counts[cell])),
         None => is_full(&(0..groups.columns.len()).collect::<Vec<_>>(), &groups.counts),
     }
@@ -159,19 +169,19 @@ fn small_sample(solution: &Solution, shapes: &Shapes, sampling: &Sampling, optio
     } else {
         of_blocks(solution, shapes, options)
     };
-    let (mut random, intervals) = found.unwrap_or_else(|| {
+    let (random, intervals) = found.unwrap_or_else(|| {
         notes.push(diagnostics::no_interval(&solution.parameter_names()[p..], "their information is singular"));
         (Matrix::from_fn(size, size, |_, _| f64::NAN), Vec::new())
     });
-    for (k, j) in (0..size).filter(|&k| !solution.is_estimable(k)).flat_map(|k| (0..size).map(move |j| (k, j))) {
-        (random[(k, j)], random[(j, k)]) = (f64::NAN, f64::NAN);
-    }
     let variances = (0..size).map(|k| Uncertainty {
         std_error: Some(random[(k, k)].sqrt()).filter(|error| error.is_finite()),
         interval: intervals.get(k).copied().filter(|_| random[(k, k)].is_finite()),
     });
     let parameters = coefficients.chain(variances).collect();
-    Inferred { parameters, covariance: Matrix::along_diagonal(&[fixed, random]), df: Some(df), notes }
+    let mut inferred =
+        Inferred { parameters, covariance: Matrix::along_diagonal(&[fixed, random]), df: Some(df), notes };
+    dispersion::adjust(solution, &mut inferred, options.level);
+    inferred
 }
 
 /// The covariance of the variances, and their intervals.

@@ -2,7 +2,7 @@
 
 use super::satterthwaite::Sampling;
 use crate::Test;
-use crate::numeric::{Matrix, OrderedCholesky, dot, f_tail};
+use crate::numeric::{MOST_DF, Matrix, OrderedCholesky, dot, f_tail};
 use crate::problem::Problem;
 use crate::solution::Solution;
 
@@ -11,16 +11,18 @@ const ESTIMABLE: f64 = 1e-6;
 /// Degrees of freedom this close are one stratum's: they differ only by the error of the information.
 const SAME_DF: f64 = 1e-6;
 
-pub(super) fn of_each_term(solution: &Solution, sampling: &Sampling) -> Vec<Test> {
+/// With `is_wald` the variances are taken as known, and there are no denominator degrees of freedom.
+pub(super) fn of_each_term(solution: &Solution, sampling: &Sampling, is_wald: bool) -> Vec<Test> {
     let (problem, coefficients) = (&solution.problem, solution.coefficients());
     let to_users = problem.basis.to_users();
     let test = |(t, term): (usize, &crate::design::FixedTerm)| {
         let (rows, estimable) = hypothesis(problem, t);
         let mut test = Test { term: term.label.clone(), f: None, df1: rows.rows(), df2: None, p_value: None };
-        if let Some((f, df2)) =
-            estimable.then(|| f_test(&rows.apply(&coefficients), &rows.times(&to_users), sampling)).flatten()
-        {
-            (test.f, test.df2, test.p_value) = (Some(f), Some(df2), Some(f_tail(f, test.df1 as f64, df2)));
+        let contrasts = rows.times(&to_users);
+        let estimable = estimable && (0..test.df1).all(|i| problem.is_determined(contrasts.row(i)));
+        if let Some((f, df2)) = estimable.then(|| f_test(&rows.apply(&coefficients), &contrasts, sampling)).flatten() {
+            (test.f, test.df2) = (Some(f), (!is_wald).then_some(df2));
+            test.p_value = Some(f_tail(f, test.df1 as f64, test.df2.unwrap_or(MOST_DF)));
         }
         (test.df1 > 0).then_some(test)
     };

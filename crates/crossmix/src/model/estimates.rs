@@ -6,7 +6,7 @@ use crate::components::Variances;
 use crate::design::Design;
 use crate::inference::{MeanSquares, Sampling};
 use crate::numeric::Matrix;
-use crate::problem::{Groups, ModelColumn};
+use crate::problem::{Groups, ModelColumn, collapsed};
 use crate::solution::Solution;
 use crate::{Result, Results, Watch, fail};
 
@@ -39,6 +39,26 @@ pub(crate) struct Estimates {
     /// `tr(PV_k)` and the REML information.
     pub traces: Vec<f64>,
     pub information: Matrix,
+    /// Present for a binary or count response. The rest then describes the linear model at the maximum.
+    pub latent: Option<Latent>,
+}
+
+/// What reliability needs on the scale of the link.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Latent {
+    /// The noise of one trial or count.
+    pub variance: f64,
+    /// The harmonic mean of their number in a cell.
+    pub replicates: f64,
+}
+
+impl Latent {
+    fn of(solution: &Solution) -> Option<Self> {
+        let (outcomes, cells) = (solution.problem.outcomes.as_ref()?, solution.problem.groups.by_cell());
+        let reciprocals: f64 = cells.totals(|row| outcomes.sizes[row]).iter().map(|size| 1.0 / size).sum();
+        let variance = outcomes.outcome.latent_variance(outcomes.mean(), solution.generalised.as_ref()?.excess);
+        Some(Self { variance, replicates: (cells.levels() as f64 / reciprocals).max(1.0) })
+    }
 }
 
 impl Model {
@@ -77,8 +97,11 @@ impl Model {
             mean_squares,
             traces: point.reml_traces.iter().map(|trace| trace / unit).collect(),
             information: solution.information.reml.clone().scaled(unit.powi(-2)),
+            latent: Latent::of(solution),
         };
-        Ok(Self { estimates: Arc::new(estimates), groups: groups.clone(), watch: watch.clone() })
+        let groups =
+            if problem.outcomes.is_some() { Arc::new(collapsed(groups, &problem.design)?) } else { groups.clone() };
+        Ok(Self { estimates: Arc::new(estimates), groups, watch: watch.clone() })
     }
 
     /// The results of the fit that made this model.

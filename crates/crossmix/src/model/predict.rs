@@ -11,7 +11,7 @@ use crate::options::check_level;
 use crate::problem::{Imprint, Piece, check_rows};
 use crate::source::{Passes, Source};
 use crate::table::{ColumnUse, merged};
-use crate::{Diagnostic, Result, Table, diagnostics};
+use crate::{Diagnostic, Result, Scale, Table, diagnostics};
 
 /// One value for each row of the data, on the scale of the formula's response. NaN marks a row with a missing value.
 #[derive(Clone, Debug, Default)]
@@ -21,7 +21,8 @@ pub struct Predictions {
     pub fit: Vec<f64>,
     /// The standard error of `fit`. An unseen level adds the whole variance of its effects.
     pub std_error: Vec<f64>,
-    /// The lower end of an interval that covers a new observation.
+    /// The lower end of an interval that covers a new observation. For a binary or count response it covers the
+    /// row's probability or mean.
     pub lower: Vec<f64>,
     /// Its upper end.
     pub upper: Vec<f64>,
@@ -33,6 +34,11 @@ impl Model {
     /// Predicts each row of the table, with intervals at this confidence level. They are for a new row of weight 1.
     pub fn predict(&self, table: &Table, level: f64) -> Result<Predictions> {
         self.predict_with(table, &PredictRequest { level: Some(level), ..PredictRequest::default() })
+    }
+
+    /// The same on a chosen scale, which matters only for a binary or count response.
+    pub fn predict_on(&self, scale: Scale, table: &Table, level: f64) -> Result<Predictions> {
+        self.predict_with(table, &PredictRequest { level: Some(level), scale, ..PredictRequest::default() })
     }
 
     /// The response less the fit, for each row of the table; NaN for a row with a missing value.
@@ -76,12 +82,16 @@ impl Model {
             }
         }
         groups.extend(design.residual_by.filter(|_| request.fitted || request.level.is_some()));
-        let response = if request.residuals { design.response.uses() } else { Vec::new() };
+        let response = if request.residuals { design.response_uses() } else { Vec::new() };
         let slopes: Vec<&FixedTerm> = included.iter().flat_map(|&k| design.slopes_of(k)).collect();
         let read = response.into_iter().chain(design.uses_of(design.terms.iter().chain(slopes)));
         let uses = read.chain(groups.into_iter().map(|column| ColumnUse::of_labels(&design.groups[column])));
         Ok(match request.fitted {
             true => design.selection(merged(uses.chain(design.variables.iter().flat_map(Coded::uses)))),
+            // A residual needs the row's trials.
+            false if request.residuals && design.outcome.is_some() => {
+                Selection { subset: None, ..design.selection(merged(uses)) }
+            }
             false => Selection::complete_in(merged(uses)).weighted_by(request.weights.clone()),
         })
     }
@@ -123,8 +133,10 @@ impl Model {
                 None => diagnostics::unseen_residual_group(&groups.residual_by.as_ref()?.name, rows, example),
             })
         };
-        let lacks_weights =
-            request.level.is_some() && self.estimates.design.weights.is_some() && selection.weights.is_none();
+        let lacks_weights = request.level.is_some()
+            && self.estimates.design.weights.is_some()
+            && selection.weights.is_none()
+            && self.estimates.latent.is_none();
         let lost_dates = selection.uses.iter().filter(|wanted| {
             wanted.is_noted_as_days(&self.results().diagnostics)
                 && !wanted.is_noted_as_days(table.diagnostics())

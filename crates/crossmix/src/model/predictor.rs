@@ -3,16 +3,17 @@
 use std::borrow::Cow;
 
 use super::estimates::Model;
-use super::request::PredictRequest;
+use super::request::{PredictRequest, ResidualKind};
 use crate::components::Owner;
-use crate::design::{BLOCK, Block, Encoder, Rows};
+use crate::design::{BLOCK, Block, Encoder, Observed, Rows};
 use crate::engine::{Posterior, Summand};
+use crate::family::Outcome;
 use crate::names::quoted_list;
 use crate::numeric::{Matrix, add_scaled, dot, t_critical};
 use crate::problem::{Groups, Partition, Piece};
 use crate::summary::Keys;
 use crate::table::{Dictionary, match_levels};
-use crate::{Result, fail};
+use crate::{Result, Scale, fail};
 
 /// Finds a row's level of a partition.
 struct Lookup {
@@ -188,7 +189,9 @@ impl<'a> Predictor<'a> {
                 }
             }
         }
-        if self.request.residuals {
+        if let Some(outcome) = estimates.design.outcome.filter(|_| self.request.residuals) {
+            fit = self.family_residuals(outcome, block, &fit)?.into();
+        } else if self.request.residuals {
             let response = block.evaluate(&estimates.design.response_label, &estimates.design.response)?;
             fit = response.iter().zip(fit.iter()).map(|(response, fit)| response - fit).collect();
         }
@@ -201,7 +204,33 @@ impl<'a> Predictor<'a> {
                 out[block.row(i) % BLOCK] = [fit[i], std_error, fit[i] - reach, fit[i] + reach];
             }
         }
+        let wants_means = !self.request.residuals && self.request.scale == Scale::Response;
+        if let Some(outcome) = estimates.design.outcome.filter(|_| wants_means) {
+            for i in 0..block.length {
+                let [link, std_error, lower, upper] = out[block.row(i) % BLOCK];
+                let [[mean, slope], [lower, _], [upper, _]] = [link, lower, upper].map(|link| outcome.mean(link));
+                out[block.row(i) % BLOCK] = [mean, slope * std_error, lower, upper];
+            }
+        }
         Ok(())
+    }
+
+    fn family_residuals(&self, outcome: Outcome, block: &Block, links: &[f64]) -> Result<Vec<f64>> {
+        let Observed { means, sizes, .. } = Observed::of(&self.model.estimates.design, outcome, block)?;
+        let excess = self.model.results().dispersion.map_or(0.0, f64::recip);
+        let residual = |i: usize| {
+            let ([mean, slope], observed) = (outcome.mean(links[i]), means[i]);
+            match self.request.kind {
+                _ if observed == mean => 0.0,
+                ResidualKind::Response => observed - mean,
+                ResidualKind::Pearson => (observed - mean) * (sizes[i] / outcome.variance(mean, excess)).sqrt(),
+                ResidualKind::Deviance => {
+                    (sizes[i] * outcome.deviance(observed, mean, excess)).sqrt().copysign(observed - mean)
+                }
+                ResidualKind::Working => (observed - mean) / slope,
+            }
+        };
+        Ok((0..links.len()).map(residual).collect())
     }
 
     /// For each row, the weight of each residual variance in its noise. An unseen group takes their mean over the rows.
@@ -210,6 +239,7 @@ impl<'a> Predictor<'a> {
         let levels = self.residual_groups.as_ref().map(|lookup| self.counted_levels(lookup, block, unseen));
         Matrix::from_fn(block.length, rows.residuals().len(), |i, group| {
             let share = match levels.as_ref().map_or(Some(0), |levels| levels[i]) {
+                _ if self.model.estimates.latent.is_some() => 0.0,
                 Some(own) => f64::from(own == group),
                 None => rows.residuals()[group] / groups.observations,
             };
@@ -250,6 +280,7 @@ impl<'a> Predictor<'a> {
             for (k, owner) in groups.pattern.owners.iter().enumerate() {
                 gradient[k] += match *owner {
                     // For the degrees of freedom, the error in the seen effects is taken to scale with the noise.
+                    Owner::Residual(_) if noise == 0.0 => 0.0,
                     Owner::Residual(group) => noises[(i, group)] * (1.0 + of_effects / noise),
                     Owner::Term(term, [a, b]) => {
                         let unseen = terms.iter().find(|own| own.term == term && own.levels[i].is_none());

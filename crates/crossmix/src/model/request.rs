@@ -2,6 +2,8 @@
 
 use serde::Deserialize;
 
+use crate::Scale;
+
 /// What the language packages can ask of a prediction.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
@@ -18,4 +20,23 @@ pub struct PredictRequest {
     pub fitted: bool,
     /// The column with the weight of each new observation, for its interval.
     pub weights: Option<String>,
+    /// For a binary or count response, the scale of the fit.
+    pub scale: Scale,
+    /// For such a response, the kind of residuals.
+    pub kind: ResidualKind,
+}
+
+/// As R's `residuals` names them.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ResidualKind {
+    /// The count or the share of successes, less its fitted mean.
+    #[default]
+    Response,
+    /// That over its standard deviation.
+    Pearson,
+    /// The signed root of the row's deviance.
+    Deviance,
+    /// The first, on the scale of the link.
+    Working,
 }

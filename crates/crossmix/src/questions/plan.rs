@@ -71,6 +71,12 @@ struct Goal<'a> {
 impl Model {
     /// The cheapest balanced design that reaches the target, taking the fitted variances as true.
     pub fn plan(&self, request: &PlanRequest) -> Result<Plan> {
+        if self.estimates.latent.is_some() {
+            fail!(
+                Model,
+                "a plan needs a Gaussian response; for a binary or count one, give `reliability` the sizes to try"
+            );
+        }
         if !self.groups.is_plain() {
             fail!(
                 Model,

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::facets::Facets;
+use crate::digits::significant;
 use crate::inference::{Pivots, highest};
 use crate::ordered_map;
 use crate::{Diagnostic, Intervals, Model, Result, fail, limits};
@@ -105,7 +106,7 @@ impl Model {
     /// The kind of intervals that the mean squares give.
     pub(super) fn pivot_intervals(&self) -> Intervals {
         match self.results().intervals {
-            Intervals::Normal | Intervals::Profile => Intervals::Normal,
+            Intervals::Normal | Intervals::Profile | Intervals::Wald => Intervals::Normal,
             _ => Intervals::Adjusted,
         }
     }
@@ -119,7 +120,8 @@ impl Model {
                  intraclass correlation or reliability; fit random intercepts alone, for the rows of one condition if need be"
             );
         }
-        if !self.groups.is_plain() {
+        let latent = self.estimates.latent;
+        if !self.groups.is_plain() && latent.is_none() {
             return self.cullis_alone(request);
         }
         let (facets, object) = (Facets::new(&self.groups), self.groups.term_named(&request.object)?);
@@ -127,6 +129,7 @@ impl Model {
         let averaged_over: Vec<usize> = (0..facets.names.len()).filter(|facet| !own.contains(facet)).collect();
         let mut scenarios =
             vec![(0..facets.names.len()).map(|facet| facets.observed_size(facet, own)).collect::<Vec<f64>>()];
+        latent.iter().for_each(|latent| scenarios[0][facets.replicates()] = latent.replicates);
         for (name, values) in &request.sizes {
             let facet = facets.find(name)?;
             if own.contains(&facet) {
@@ -153,7 +156,8 @@ impl Model {
         let kinds = &[("agreement", true), ("consistency", false)][usize::from(differences == Shared::Fixed)..];
         for (sizes, averaged) in [(&single, false)].into_iter().chain(scenarios.iter().map(|sizes| (sizes, true))) {
             for (kind, &(name, agreement)) in kinds.iter().enumerate() {
-                let (signal, error) = facets.signal_and_error(object, sizes, agreement);
+                let (signal, mut error) = facets.signal_and_error(object, sizes, agreement);
+                error[estimates.variances.residual_place()] *= latent.map_or(1.0, |latent| latent.variance);
                 let [estimate, lower, upper] = pivots.share(&estimates.variances, &signal, &error);
                 // A mean has less error than one measurement, and consistency less than agreement, so no lower ends.
                 let of_one_measurement = averaged.then(|| &coefficients[kind]);
@@ -177,6 +181,14 @@ impl Model {
         }
         coefficients.extend(self.cullis(object, &pivots));
         let (object, mut diagnostics) = (self.groups.terms[object].name.clone(), self.results().diagnostics.clone());
+        diagnostics.extend(latent.map(|latent| {
+            let (link, noise) = (self.results().link, significant(latent.variance, 4));
+            let message = format!(
+                "the coefficients are on the latent {link} scale, where one trial or count has a noise variance of {noise}; \
+                 those of the observed responses are lower"
+            );
+            Diagnostic::new("latent_scale", message)
+        }));
         if differences == Shared::Fixed {
             let message = format!(
                 "agreement is left out, because the fixed terms take up the differences that all levels of `{object}` share; \

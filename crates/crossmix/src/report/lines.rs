@@ -3,10 +3,10 @@
 use super::chart::{Axis, Chart};
 use super::figures::PLOT_HEIGHT;
 use super::html::Html;
-use crate::Model;
 use crate::digits::count;
 use crate::numeric::dot;
 use crate::problem::Problem;
+use crate::{Link, Model};
 
 /// More lines than this hide one another.
 const MOST_LINES: usize = 100;
@@ -31,14 +31,22 @@ fn fixed_slope(model: &Model, problem: &Problem, slope: usize, name: &str) -> Op
     }
 }
 
+/// The mean response, or on the scale of a link the fixed part at the columns' means.
+fn mean_fit(model: &Model, problem: &Problem) -> f64 {
+    let Some(outcomes) = &problem.outcomes else {
+        return dot(&problem.cell_responses(), problem.groups.weights()) / problem.groups.observations;
+    };
+    // The mean of each kept column, less its centre.
+    let working = problem.means.sum_of_rows(&outcomes.sizes);
+    let scale = problem.groups.observations.sqrt() * outcomes.sizes.iter().sum::<f64>();
+    dot(&problem.basis.cholesky.apply(&working[..problem.coefficients()]), &model.estimates.coefficients) / scale
+}
+
 fn figure(model: &Model, problem: &Problem, term: usize, slope: usize) -> Html {
     let (groups, name) = (&*model.groups, &problem.design.effect_names()[1 + slope]);
     let (loadings, ends, effects) =
         (&groups.units.bases[term].loadings, groups.units.ranges[slope], model.working_effects(term));
-    let average = fixed_slope(model, problem, slope, name).map(|fixed| {
-        let mean = dot(&problem.cell_responses(), groups.weights()) / groups.observations;
-        [mean, fixed]
-    });
+    let average = fixed_slope(model, problem, slope, name).map(|fixed| [mean_fit(model, problem), fixed]);
     let heights = |[middle, rise]: [f64; 2]| ends.map(|end| middle + rise * (end - groups.units.centres[slope]));
     let of_level = |level: usize| {
         let [mean, fixed] = average.unwrap_or_default();
@@ -48,11 +56,14 @@ fn figure(model: &Model, problem: &Problem, term: usize, slope: usize) -> Html {
         ])
     };
     let lines: Vec<[f64; 2]> = (0..effects.rows()).step_by(effects.rows().div_ceil(MOST_LINES)).map(of_level).collect();
+    let response = match model.results().link {
+        Link::Identity => problem.design.response_label.clone(),
+        link => format!("{link} of {}", problem.design.response_label),
+    };
     let (title, reading) = match average {
-        Some(_) => (
-            problem.design.response_label.as_str(),
-            "Predicted lines, with the other columns at their means. Orange is the average.",
-        ),
+        Some(_) => {
+            (response.as_str(), "Predicted lines, with the other columns at their means. Orange is the average.")
+        }
         None => (
             "departure from the average",
             "How far each level is predicted to lie from the fixed part, with the other columns at their means.",

@@ -4,6 +4,7 @@ mod chart;
 mod figures;
 mod html;
 mod lines;
+mod outcomes;
 mod prose;
 mod topic;
 
@@ -93,6 +94,9 @@ impl Fit {
         let (problem, point, levels) = (&solution.problem, &solution.point, solution.scores(passes.watch)?);
         let shown = 0..point.variances.terms().len().min(MOST_TERMS);
         let scores = shown.map(|k| standardised_scores(solution, &levels, k).0).collect();
+        if solution.generalised.is_some() {
+            return Ok((scores, Sample::default()));
+        }
         // Each residual group is brought to the mean of their variances, so that one plot serves them all.
         let (groups, noise) = (&*problem.groups, point.variances.residuals());
         let mean = dot(noise, groups.variance_levels().residuals()) / groups.observations;
@@ -158,6 +162,11 @@ impl Fit {
         let owners = problem.groups.pattern.owners.iter();
         let of_terms =
             owners.zip(scores).map(|(&owner, scores)| figures::quantiles(&problem.groups.subject_of(owner), scores));
+        if let Some((outcomes, fit)) = problem.outcomes.as_ref().zip(self.solution.generalised.as_ref()) {
+            let rest = outcomes::figures(outcomes, fit).chain([figures::cell_map(&problem.groups)]);
+            let dispersion = self.results().dispersion_line().map(|line| tagged("p", line));
+            return section("Checks", dispersion.into_iter().chain([side_by_side(of_terms.chain(rest))]));
+        }
         let is_even = problem.design.weights.is_none() && problem.design.residual_by.is_none();
         let fit_title = if problem.design.offsets.is_empty() { "fit" } else { "fit less the offset" };
         let rest = [

@@ -6,7 +6,7 @@ use crate::design::INTERCEPT;
 use crate::digits::{count, optional, percent, resolved, significant};
 use crate::problem::RESIDUAL;
 use crate::text::sizes;
-use crate::{Coefficient, Gauge, Intervals, Method, Reliability, Results, Variance};
+use crate::{Coefficient, Family, Gauge, Intervals, Method, Reliability, Results, Variance};
 
 /// The variances that the opening names.
 const MOST_SPELLED: usize = 4;
@@ -15,6 +15,9 @@ pub(super) fn answer(topic: Topic, results: &Results, response: &str, shares: &[
     let mut sentences = Vec::new();
     if !results.converged {
         sentences.push("The fit did not converge, so nothing on this page can be relied on.".to_owned());
+    }
+    if results.family != Family::Gaussian {
+        sentences.push(format!("Coefficients and effects are on the {} scale.", results.link));
     }
     match topic {
         Topic::Gauge(gauge) => sentences.extend([gauge.conclusion.clone(), gauge.categories_line()]),
@@ -131,7 +134,14 @@ const WEERAHANDI: &str = "Weerahandi, S. (1993). Generalized confidence interval
 
 /// The paragraph, and its references in alphabetical order.
 pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static str>) {
-    let criterion = if results.method == Method::Reml { "restricted maximum likelihood" } else { "maximum likelihood" };
+    let (model, criterion) = match (results.family, results.method) {
+        (Family::Gaussian, Method::Reml) => ("linear mixed model".to_owned(), "restricted maximum likelihood"),
+        (Family::Gaussian, _) => ("linear mixed model".to_owned(), "maximum likelihood"),
+        (family, _) => (
+            format!("{family} mixed model, with the {} link,", results.link),
+            "the Laplace approximation to maximum likelihood",
+        ),
+    };
     let groups: Vec<String> =
         results.groups.iter().map(|(name, levels)| format!("{name} ({} levels)", count(*levels))).collect();
     let dropped = if results.dropped > 0 {
@@ -145,7 +155,7 @@ pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static 
     let noise: String =
         by_group.chain(results.weights.iter().map(|column| format!(", rows weighted by {column}"))).collect();
     let opening = format!(
-        "We fitted the linear mixed model {} by {criterion} to {} observations{dropped}, with random {effects} for {}{noise}, using crossmix {}. Intervals are at the {} level.",
+        "We fitted the {model} {} by {criterion} to {} observations{dropped}, with random {effects} for {}{noise}, using crossmix {}. Intervals are at the {} level.",
         results.formula,
         count(results.observations),
         groups.join(", "),
@@ -154,6 +164,13 @@ pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static 
     );
     let small_sample = "Intervals for coefficients use t quantiles with Satterthwaite (1946) degrees of freedom, and those for variances the modified large-sample method (Ting et al. 1990)";
     let (intervals, mut references) = match results.intervals {
+        Intervals::Wald => ("They are Wald intervals, on the log scale for variances.".to_owned(), Vec::new()),
+        Intervals::Adjusted | Intervals::Normal if results.family != Family::Gaussian => (
+            format!(
+                "{small_sample}, both from the working linear model at the maximum, with an allowance for the estimated coefficients. This combination is crossmix's own."
+            ),
+            vec![SATTERTHWAITE, TING],
+        ),
         Intervals::Adjusted => (
             format!(
                 "{small_sample}, with degrees of freedom reduced for the kurtosis of each term's residuals (after Bonett 2006). This combination is crossmix's own; in large designs it approaches the inference of Lyu, Sisson and Welsh (2024), which does not assume normal effects."
@@ -191,7 +208,7 @@ pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static 
     };
     let pivots = match (results.has_shares() || !matches!(topic, Topic::Fit), results.correlations.is_empty()) {
         (true, _) => " Intervals for ratios of variances use generalised pivots (Weerahandi 1993).",
-        (_, false) if results.intervals != Intervals::Profile => {
+        (_, false) if !matches!(results.intervals, Intervals::Profile | Intervals::Wald) => {
             " Intervals for correlations use generalised pivots (Weerahandi 1993)."
         }
         _ => "",

@@ -5,12 +5,12 @@ use std::fmt;
 use super::grid::Grid;
 use crate::design::INTERCEPT;
 use crate::digits::{count, number, optional, p_value, percent, resolved};
-use crate::{Contrasts, Results};
+use crate::{Contrasts, Family, Intervals, Results};
 
 impl Results {
     /// Whether the variances are those of random intercepts and of one noise, which add up to that of any row.
     pub(crate) fn has_shares(&self) -> bool {
-        self.weights.is_none() && !self.names_terms()
+        self.weights.is_none() && !self.names_terms() && self.family == Family::Gaussian
     }
 
     fn names_terms(&self) -> bool {
@@ -94,6 +94,10 @@ impl Results {
     pub(crate) fn settings(&self) -> Vec<(&'static str, String)> {
         let contrasts = (self.contrasts != Contrasts::Treatment).then(|| self.contrasts.to_string());
         let all = [
+            (
+                "Family",
+                (self.family != Family::Gaussian).then(|| format!("{}, with the {} link", self.family, self.link)),
+            ),
             ("Weights", self.weights.clone()),
             ("Residual variance by", self.residual_by.clone()),
             ("Contrasts", contrasts),
@@ -111,6 +115,18 @@ impl Results {
         )
     }
 
+    pub(crate) fn dispersion_line(&self) -> Option<String> {
+        let theta = (self.family == Family::NegativeBinomial).then(|| {
+            let [estimate, upper] =
+                [self.dispersion, self.dispersion_upper].map(|value| value.map_or("infinity".to_owned(), number));
+            let interval = self.dispersion_lower.map(|lower| format!(" ({} to {upper})", number(lower)));
+            format!("Dispersion θ: {estimate}{}.", interval.unwrap_or_default())
+        });
+        let ratio =
+            self.overdispersion.map(|ratio| format!("Pearson's χ² is {ratio:.2} times its degrees of freedom."));
+        Some(theta.into_iter().chain(ratio).collect::<Vec<_>>().join(" ")).filter(|line| !line.is_empty())
+    }
+
     pub(crate) fn criteria_line(&self) -> String {
         format!("log-likelihood {:.4}, AIC {:.2}, BIC {:.2}", self.log_likelihood, self.aic, self.bic)
     }
@@ -119,12 +135,11 @@ impl Results {
 impl fmt::Display for Results {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let intervals = format!("{} {} intervals", percent(self.level), self.intervals);
-        writeln!(
-            f,
-            "Linear mixed model fit by {}{}",
-            self.method,
-            if self.converged { "" } else { ": NOT CONVERGED" }
-        )?;
+        let failure = if self.converged { "" } else { ": NOT CONVERGED" };
+        match self.family {
+            Family::Gaussian => writeln!(f, "Linear mixed model fit by {}{failure}", self.method)?,
+            _ => writeln!(f, "Generalised linear mixed model fit by ML, with the Laplace approximation{failure}")?,
+        }
         writeln!(f, "Formula: {}", self.formula)?;
         self.settings().iter().try_for_each(|(name, value)| writeln!(f, "{name}: {value}"))?;
         writeln!(f, "{}; {}", self.data_line(), self.criteria_line())?;
@@ -132,9 +147,13 @@ impl fmt::Display for Results {
         if let Some(correlations) = self.correlation_grid() {
             write!(f, "\nCorrelations ({intervals}):\n{correlations}")?;
         }
+        if let Some(line) = self.dispersion_line() {
+            writeln!(f, "\n{line}")?;
+        }
         if !self.fixed.is_empty() {
             write!(f, "\nFixed effects ({intervals}):\n{}", self.coefficient_grid())?;
         }
-        self.test_grid().map_or(Ok(()), |tests| write!(f, "\nType III tests (Satterthwaite):\n{tests}"))
+        let kind = if self.intervals == Intervals::Wald { "Wald" } else { "Satterthwaite" };
+        self.test_grid().map_or(Ok(()), |tests| write!(f, "\nType III tests ({kind}):\n{tests}"))
     }
 }

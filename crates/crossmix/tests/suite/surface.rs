@@ -10,9 +10,9 @@ fn the_exports_are_as_released() {
         .filter(|name| !name.is_empty())
         .collect();
     names.sort_unstable();
-    let released = "Coefficient ComparedModel Comparison Contrasts Correlation Covariance Coverage Diagnostic Effect Error ErrorKind Fit Formula Gauge \
-                    GaugeSource GaugeStudy Influence Intervals Law Method Model Options Plan PlanRequest Predictions Progress \
-                    Reliability ReliabilityCoefficient ReliabilityRequest Result Results Simulation Source Study StudyRequest \
+    let released = "Coefficient ComparedModel Comparison Contrasts Correlation Covariance Coverage Diagnostic Effect Error ErrorKind Family Fit Formula Gauge \
+                    GaugeSource GaugeStudy Influence Intervals Law Link Method Model Options Plan PlanRequest Predictions Progress \
+                    Reliability ReliabilityCoefficient ReliabilityRequest Result Results Scale Simulation Source Study StudyRequest \
                     Table Test Theory Topic Variance Watch compare fit gauge study";
     assert_eq!(names.join(" "), released);
 }

@@ -1,7 +1,7 @@
 //! Checks that the parts of a model fit together, whichever version of the file they came from.
 
 use crate::design::{Coded, Design, RandomTerm};
-use crate::model::estimates::Estimates;
+use crate::model::estimates::{Estimates, Latent};
 use crate::numeric::Matrix;
 use crate::problem::{Cells, Groups, Piece, TermBasis, check_identified};
 use crate::{Error, ErrorKind, Result, limits};
@@ -112,7 +112,14 @@ pub(super) fn estimates(estimates: &Estimates, groups: &Groups) -> Result<()> {
     let (pattern, sampling, squares) = (&groups.pattern, &estimates.sampling, &estimates.mean_squares);
     let (p, size, strata) =
         (estimates.kept.len(), pattern.len(), if groups.units.has_slopes() { 0 } else { pattern.len() });
-    let listed = estimates.results.random.len() + estimates.results.correlations.len();
+    let is_generalised = estimates.design.outcome.is_some();
+    let listed = estimates.results.random.len() + estimates.results.correlations.len() + usize::from(is_generalised);
+    let is_sound = |latent: Latent| latent.variance > 0.0 && latent.replicates >= 1.0 && groups.residual_by.is_none();
+    let has_dispersion = estimates.results.dispersion.is_none_or(|dispersion| dispersion > 0.0);
+    require(
+        estimates.latent.map_or(!is_generalised, |latent| is_generalised && is_sound(latent)) && has_dispersion,
+        "family's parts",
+    )?;
     require([estimates.traces.len(), sampling.gradients.len(), listed] == [size; 3], "variances")?;
     require(
         [squares.observed.len(), squares.expected.len(), squares.df.len(), squares.heaviness.len()] == [strata; 4],

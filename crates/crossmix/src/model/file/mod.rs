@@ -15,8 +15,9 @@ use super::estimates::Model;
 use crate::{Result, Watch, fail, limits};
 
 const FORMAT: &str = "crossmix-model";
-/// The version that is written, and the latest that is read.
-const VERSION: u64 = 2;
+/// The latest version. Only a binary or count response needs it, and any other model is written in the one before.
+const VERSION: u64 = 3;
+const GAUSSIAN_VERSION: u64 = 2;
 /// Deep enough for the deepest formula, and shallow enough for the stack.
 const DEEPEST: usize = 14 * limits::FORMULA_DEPTH;
 
@@ -51,7 +52,8 @@ impl Model {
     /// The model file's text.
     pub fn to_json(&self) -> String {
         let (model, cells) = (write::model(&self.estimates), write::cells(&self.groups));
-        let file = stored::File { format: FORMAT.to_owned(), version: VERSION, model, cells };
+        let version = if model.generalised.is_some() { VERSION } else { GAUSSIAN_VERSION };
+        let file = stored::File { format: FORMAT.to_owned(), version, model, cells };
         serde_json::to_string(&file).expect("a model has only string keys")
     }
 

@@ -6,13 +6,14 @@ use super::check::{self, damaged};
 use super::stored;
 use crate::components::Variances;
 use crate::design::{Coded, Design, Factor, FixedTerm, Part, RandomTerm};
+use crate::family::Outcome;
 use crate::formula::{ContrastMatrix, Expression, Function, Operator, Piecewise};
 use crate::inference::{Heaviness, MeanSquares, Sampling};
-use crate::model::estimates::Estimates;
+use crate::model::estimates::{Estimates, Latent};
 use crate::numeric::Matrix;
 use crate::problem::{Cells, Groups, ModelColumn, Piece, TermBasis, Units};
 use crate::table::Dictionary;
-use crate::{Coefficient, Correlation, Covariance, Diagnostic, Result, Results, Test, Variance};
+use crate::{Coefficient, Correlation, Covariance, Diagnostic, Family, Link, Result, Results, Test, Variance};
 
 fn each<A, B>(items: Vec<A>, convert: impl FnMut(A) -> B) -> Vec<B> {
     items.into_iter().map(convert).collect()
@@ -27,13 +28,22 @@ fn matrices(all: Vec<stored::Matrix>) -> Result<Vec<Matrix>> {
 }
 
 pub(super) fn file(stored::File { model, cells, .. }: stored::File) -> Result<(Estimates, Groups)> {
-    let design = design(model.design)?;
+    let (mut design, mut results) = (design(model.design)?, results(model.results)?);
+    let (mut to_reml, mut latent) = (Vec::new(), None);
+    if let Some(own) = model.generalised {
+        (results.family, results.link) = (own.family.parse().map_err(damaged)?, own.link.parse().map_err(damaged)?);
+        [results.dispersion, results.dispersion_lower, results.dispersion_upper] = own.dispersion;
+        results.overdispersion = own.overdispersion;
+        design.outcome = Outcome::of(results.family, Some(results.link)).map_err(damaged)?;
+        design.failures = own.failures.map(expression);
+        (to_reml, latent) = (own.to_reml, Some(Latent { variance: own.latent_variance, replicates: own.replicates }));
+    }
     check::design(&design)?;
     let groups = groups(cells, &design)?;
     check::require(model.variances.len() == groups.pattern.len(), "variances")?;
     let (sampling, squares) = (model.sampling, model.mean_squares);
     let estimates = Estimates {
-        results: results(model.results)?,
+        results,
         design: Arc::new(design),
         columns: each(model.columns, column),
         grand_means: model.grand_means,
@@ -44,6 +54,7 @@ pub(super) fn file(stored::File { model, cells, .. }: stored::File) -> Result<(E
             covariance: matrix(sampling.covariance)?,
             gradients: matrices(sampling.gradients)?,
             variance_covariance: matrix(sampling.variance_covariance)?,
+            to_reml,
         },
         variances: Variances::from_fn(&groups.pattern, |k, _| model.variances[k]),
         effects: matrices(model.effects)?,
@@ -56,6 +67,7 @@ pub(super) fn file(stored::File { model, cells, .. }: stored::File) -> Result<(E
         },
         traces: model.traces,
         information: matrix(model.information)?,
+        latent,
     };
     check::estimates(&estimates, &groups)?;
     Ok((estimates, groups))
@@ -89,6 +101,12 @@ fn groups(stored::Cells { levels, keys, counts, units }: stored::Cells, design: 
 fn results(from: stored::Results) -> Result<Results> {
     Ok(Results {
         formula: from.formula,
+        family: Family::Gaussian,
+        link: Link::Identity,
+        dispersion: None,
+        dispersion_lower: None,
+        dispersion_upper: None,
+        overdispersion: None,
         contrasts: from.contrasts.as_deref().map(str::parse).transpose().map_err(damaged)?.unwrap_or_default(),
         subset: from.subset,
         weights: from.weights,
@@ -176,6 +194,8 @@ fn design(from: stored::Design) -> Result<Design> {
     Ok(Design {
         response_label: from.response_label,
         response: expression(from.response),
+        failures: None,
+        outcome: None,
         offsets: each(from.offsets, expression),
         intercept: from.intercept,
         variables: from.variables.into_iter().map(variable).collect::<Result<_>>()?,

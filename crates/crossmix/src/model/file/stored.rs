@@ -48,6 +48,21 @@ pub(super) struct Model {
     pub mean_squares: MeanSquares,
     pub traces: Vec<f64>,
     pub information: Matrix,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub generalised: Option<Generalised>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Generalised {
+    pub family: String,
+    pub link: String,
+    pub failures: Option<Expression>,
+    /// The estimate and its two ends.
+    pub dispersion: [Option<f64>; 3],
+    pub overdispersion: Option<f64>,
+    pub to_reml: Vec<f64>,
+    pub latent_variance: f64,
+    pub replicates: f64,
 }
 
 #[derive(Serialize, Deserialize)]

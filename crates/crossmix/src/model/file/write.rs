@@ -62,6 +62,16 @@ pub(super) fn model(from: &Estimates) -> stored::Model {
         },
         traces: from.traces.clone(),
         information: matrix(&from.information),
+        generalised: from.latent.map(|latent| stored::Generalised {
+            family: from.results.family.to_string(),
+            link: from.results.link.to_string(),
+            failures: from.design.failures.as_ref().map(expression),
+            dispersion: [from.results.dispersion, from.results.dispersion_lower, from.results.dispersion_upper],
+            overdispersion: from.results.overdispersion,
+            to_reml: sampling.to_reml.clone(),
+            latent_variance: latent.variance,
+            replicates: latent.replicates,
+        }),
     }
 }
 
