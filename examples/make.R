@@ -50,3 +50,9 @@ priming$ms <- with(priming, round(
   620 + slowness + effect(35, item) + cost * (prime == "unrelated") + rnorm(length(item), sd = 50)
 ))
 save(priming, "priming.csv")
+
+answers <- expand.grid(task = sprintf("task%03d", 1:120), model = named("model", 14))[2:1]
+answers$size <- round(exp(2 + effect(1, answers$model)), 1)
+ability <- with(answers, -1 + 0.7 * log(size) + effect(0.6, model) + effect(1.5, task))
+answers$correct <- as.integer(ability + rlogis(nrow(answers)) > 0)
+save(answers, "answers.csv")

@@ -123,9 +123,6 @@ impl fmt::Display for Timed {
 }
 
 fn fit(arguments: &arguments::Fit, watch: &Watch) -> Result<Output> {
-    if let Some(family) = arguments.family.as_ref().filter(|family| !family.eq_ignore_ascii_case("gaussian")) {
-        fail!(Model, "non-Gaussian responses such as {family} are not supported yet; only linear mixed models are");
-    }
     arguments.keeping.check(&arguments.data, &arguments.effects)?;
     let (formula, started) = ([arguments.modelling.formula(&arguments.formula)?], Instant::now());
     let source = open(&arguments.data, &formula, &arguments.reading, arguments.stream, watch)?;
@@ -159,7 +156,12 @@ fn failure(model: &Model) -> impl Iterator<Item = crossmix::Diagnostic> {
 fn predict(arguments: &arguments::Predict, watch: &Watch) -> Result<Output> {
     let model = read_model(&arguments.model)?.watched(watch);
     let level = arguments.level.or(Some(model.results().level));
-    let request = PredictRequest { level, weights: arguments.weights.clone(), ..PredictRequest::default() };
+    let request = PredictRequest {
+        level,
+        scale: arguments.scale,
+        weights: arguments.weights.clone(),
+        ..PredictRequest::default()
+    };
     let table = read_columns(&arguments.data, &model.uses(&request)?, &arguments.reading.options(watch))?;
     let predicted = model.predict_with(&table, &request)?;
     let mut notes: Vec<_> = failure(&model).chain(table.notes()).chain(predicted.diagnostics.clone()).collect();

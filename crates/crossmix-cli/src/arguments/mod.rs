@@ -8,12 +8,12 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::{Args, Parser, Subcommand};
-use crossmix::{Intervals, Method};
+use crossmix::{Intervals, Method, Scale};
 pub use modelling::Modelling;
 pub use reading::Reading;
 pub use simulating::Design;
 
-/// Linear mixed models with crossed random effects: exact, fast, and with intervals that need no normality.
+/// Mixed models with crossed random effects: exact, fast, and with intervals that need no normality.
 #[derive(Parser)]
 #[command(name = "crossmix", bin_name = "crossmix", version, max_term_width = 110)]
 #[command(after_help = "Example:\n  crossmix fit trial.csv 'y ~ x + (1|variety) + (1|site) + (1|variety:site)'")]
@@ -49,10 +49,10 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Inference {
-    /// The criterion: reml or ml
+    /// The criterion: reml or ml. A binary or count response is always fitted by ml
     #[arg(long, default_value = "reml")]
     pub method: Method,
-    /// The kind of intervals: adjusted, asymptotic, normal or profile
+    /// The kind of intervals: adjusted, asymptotic, normal, profile or wald
     #[arg(long, default_value = "adjusted", value_name = "KIND")]
     pub intervals: Intervals,
     /// The confidence level
@@ -100,9 +100,6 @@ pub struct Fit {
     /// Also print the seconds spent reading, fitting and on inference
     #[arg(long)]
     pub timings: bool,
-    /// Only gaussian; other responses are not supported yet
-    #[arg(long, hide = true)]
-    pub family: Option<String>,
     #[command(flatten)]
     pub reading: Reading,
 }
@@ -116,6 +113,9 @@ pub struct Predict {
     /// The level of the prediction intervals [default: the fit's]
     #[arg(long, value_parser = level)]
     pub level: Option<f64>,
+    /// For a binary or count response: response, for probabilities or means; or link
+    #[arg(long, default_value = "response")]
+    pub scale: Scale,
     /// The column with each new row's weight, for its interval [default: a weight of 1]
     #[arg(long, value_name = "COLUMN")]
     pub weights: Option<String>,

@@ -6,7 +6,15 @@ use crossmix::{Contrasts, Formula, Result};
 
 #[derive(Args)]
 pub struct Modelling {
-    /// Divide each row's residual variance by this column; a weight of zero drops the row
+    /// The law of the response: gaussian, binomial, poisson or negative-binomial
+    #[arg(long, default_value = "gaussian")]
+    family: String,
+    /// For the binomial family: logit, probit or cloglog [default: logit; log for counts]
+    #[arg(long)]
+    link: Option<String>,
+    #[arg(long, hide = true, alias = "nAGQ")]
+    nagq: Option<u32>,
+    /// Each row's weight, which divides its residual variance, or is the trials of a proportion; zero drops the row
     #[arg(long, value_name = "COLUMN")]
     weights: Option<String>,
     /// Give each level of this column a residual variance of its own
@@ -23,6 +31,9 @@ pub struct Modelling {
 impl Modelling {
     pub fn formula(&self, text: &str) -> Result<Formula> {
         let settings = ModelSettings {
+            family: Some(self.family.clone()),
+            link: self.link.clone(),
+            quadrature: self.nagq,
             weights: self.weights.clone(),
             residual_by: self.residual_by.clone(),
             contrasts: Some(self.contrasts.to_string()),

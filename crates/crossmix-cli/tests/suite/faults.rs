@@ -34,7 +34,7 @@ fn bad_formulas_and_models_are_named() {
         ("yield ~ (1|site) + (0 + factor(plot)|site)", &["cannot tell apart", "var(site)"]),
         ("yield ~ (0|site)", &["nothing varies"]),
         ("yield ~ (variety:site|plot)", &["240 columns", "limit is 200"]),
-        ("cbind(yield, rain) ~ (1|site)", &["non-Gaussian"]),
+        ("cbind(yield, rain) ~ (1|site)", &["needs the binomial family"]),
         ("variety ~ (1|site)", &["line 2", "`V01` is not a number"]),
         ("I(0 * yield + 3) ~ (1|site)", &["constant"]),
         ("yield ~ I(2 * yield) + (1|site)", &["exactly"]),
@@ -51,7 +51,6 @@ fn bad_formulas_and_models_are_named() {
     ] {
         run(&["fit", TRIAL, formula]).fails(1, words);
     }
-    run(&["fit", TRIAL, FULL, "--family", "binomial"]).fails(1, &["not supported yet"]);
     for (subset, words) in [
         ("site = 'S01'", "`==`"),
         ("rain + 1", "a subset is a condition"),
@@ -82,7 +81,7 @@ fn degenerate_data_are_named() {
 fn bad_usage_is_status_two() {
     run(&["fit", TRIAL]).fails(2, &["FORMULA"]);
     for (flag, value) in
-        [("--level", "95"), ("--intervals", "wald"), ("--threads", "0"), ("--decimal", "x"), ("--encoding", "x")]
+        [("--level", "95"), ("--intervals", "exact"), ("--threads", "0"), ("--decimal", "x"), ("--encoding", "x")]
     {
         run(&["fit", TRIAL, FULL, flag, value]).fails(2, &[]);
     }

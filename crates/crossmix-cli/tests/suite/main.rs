@@ -2,6 +2,7 @@
 
 mod commands;
 mod docs;
+mod families;
 mod faults;
 mod files;
 mod interface;

@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::{assert_alike, root, rows, run};
 
 const EXPECTED: &str = "crates/crossmix-cli/tests/expected";
-const MODELS: [&str; 10] = [
+const MODELS: [&str; 13] = [
     "version-1/factors",
     "version-1/contrasts",
     "version-1/poly",
@@ -16,6 +16,9 @@ const MODELS: [&str; 10] = [
     "version-2/formulas",
     "version-2/slopes",
     "version-2/noise",
+    "version-3/labels",
+    "version-3/pairs",
+    "version-3/counts",
 ];
 
 fn read(name: &str) -> String {
