@@ -12,10 +12,13 @@ from crossmix import _frames, _native
 from crossmix._answer import Answer, Printed
 from crossmix._errors import CrossmixError, WrongTypeError, checked_path, checked_text, existing_path, warn
 from crossmix._frames import to_json
-from crossmix._sources import Rows, open_rows, uses_of
+from crossmix._sources import Rows, model_settings, open_rows, uses_of
 
 Method = Literal["reml", "ml"]
-Intervals = Literal["adjusted", "asymptotic", "normal", "profile"]
+Intervals = Literal["adjusted", "asymptotic", "normal", "profile", "wald"]
+Family = Literal["gaussian", "binomial", "poisson", "negative-binomial"]
+Link = Literal["identity", "logit", "probit", "cloglog", "log"]
+Scale = Literal["response", "link"]
 Contrasts = Literal["treatment", "sum", "helmert"]
 FilePath = str | PathLike[str]
 Sizes = Mapping[str, float | Sequence[float]]
@@ -40,7 +43,7 @@ class Fit(Printed):
 
     @property
     def random(self) -> Any:
-        """The variances with their intervals, ending with the residual's."""
+        """The variances with their intervals, ending with the residual's if the family has one."""
         return _frames.from_records(self._kind, self.to_dict()["random"])
 
     @property
@@ -66,17 +69,24 @@ class Fit(Printed):
         return _frames.from_records(self._kind, json.loads(self._saved().effects()))
 
     def predict(
-        self, data: Any = None, *, level: float | None = None, weights: str | None = None, **reading: Any
+        self,
+        data: Any = None,
+        *,
+        level: float | None = None,
+        weights: str | None = None,
+        scale: Scale = "response",
+        **reading: Any,
     ) -> Any:
         """`fit`, `std_error`, `lower` and `upper` for each row of `data`, by default the fitted data.
 
         The interval covers a new observation. An unseen level has effect 0, and adds its term's variance.
         `weights` names the column with each new row's weight, which is 1 by default. The fitted data have their own.
+        For a binary or count response the interval covers the row's probability or mean, on the chosen `scale`.
         """
         if weights is not None and data is None:
             raise WrongTypeError("weights are for new data; the fitted rows have their own")
         level = self.to_dict()["level"] if level is None else level
-        return self._predicted(data, reading, level=level, weights=weights)
+        return self._predicted(data, reading, level=level, weights=weights, scale=scale)
 
     def fitted(self, data: Any = None, **reading: Any) -> Any:
         """The fit for each row, in the order of the input; missing where a predictor is."""
@@ -184,7 +194,7 @@ class Fit(Printed):
     def _refitted(self) -> _native.Fit:
         if self._fit is None:
             self._saved().check_rows(self._data().native, self._imprint)
-            fields = ("method", "intervals", "level", "weights", "residual_by", "contrasts", "subset")
+            fields = ("method", "intervals", "level", "family", "link", "weights", "residual_by", "contrasts", "subset")
             settings = to_json(**{name: self.to_dict()[name] for name in fields})
             again = _native.fit(self._data().native, self.formula, settings)
             if self._imprint is None and not _same_estimates(json.loads(again.results()[0]), self.to_dict()):
@@ -235,6 +245,8 @@ def fit(
     data: Any,
     formula: str,
     *,
+    family: Family = "gaussian",
+    link: Link | None = None,
     weights: str | None = None,
     residual_by: str | None = None,
     contrasts: Contrasts = "treatment",
@@ -246,8 +258,9 @@ def fit(
     stream: bool | None = None,
     **reading: Any,
 ) -> Fit:
-    """Fits a linear mixed model, such as `"y ~ x + (x|a) + (1|b) + (1|a:b)"`.
+    """Fits a mixed model, such as `"y ~ x + (x|a) + (1|b) + (1|a:b)"`.
 
+    A binomial response is 0 and 1, two labels, `cbind(successes, failures)`, or a proportion of `weights` trials.
     `weights` and `residual_by` name columns, and `subset` is a condition in R's syntax, such as `"rt < 2000"`.
 
     `data` is a pandas, Polars, PyArrow or Spark frame, a dict of arrays, or the path of a file or folder. For data
@@ -255,7 +268,7 @@ def fit(
     With a path, `stream` chooses whether to hold the rows in memory, and `reading` takes the command line's flags for
     reading, such as `decimal=","` or `sheet="2024"`.
     """
-    modelling = {"weights": weights, "residual_by": residual_by, "contrasts": contrasts, "subset": subset}
+    modelling = model_settings(family, link, weights, residual_by, contrasts, subset)
     rows = open_rows(data, uses_of([formula], **modelling), reading, stream, threads)
     settings = to_json(**modelling, method=method, intervals=intervals, level=level, threads=threads)
     result = wrap(_native.fit(rows.native, formula, settings), rows)

@@ -8,14 +8,16 @@ from typing import Any, Literal
 from crossmix import _native
 from crossmix._answer import Answer
 from crossmix._errors import CrossmixError, WrongTypeError, checked_path, warn
-from crossmix._fit import Contrasts, FilePath, Fit, Method, Sizes, load, wrap
+from crossmix._fit import Contrasts, Family, FilePath, Fit, Link, Method, Sizes, load, wrap
 from crossmix._frames import to_json
-from crossmix._sources import open_rows, uses_of
+from crossmix._sources import model_settings, open_rows, uses_of
 
 
 def compare(
     data: Any,
     *formulas: str | Sequence[str],
+    family: Family = "gaussian",
+    link: Link | None = None,
     weights: str | None = None,
     residual_by: str | None = None,
     contrasts: Contrasts = "treatment",
@@ -30,7 +32,7 @@ def compare(
         for given in formulas
         for text in (given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
     ]
-    modelling = {"weights": weights, "residual_by": residual_by, "contrasts": contrasts, "subset": subset}
+    modelling = model_settings(family, link, weights, residual_by, contrasts, subset)
     rows = open_rows(data, uses_of(texts, **modelling), reading, threads=threads)
     settings = to_json(**modelling, method=method, threads=threads)
     answer = Answer(_native.compare(rows.native, texts, settings), rows.kind)
@@ -44,6 +46,8 @@ def reliability(
     object: str,
     *,
     sizes: Sizes | None = None,
+    family: Family = "gaussian",
+    link: Link | None = None,
     weights: str | None = None,
     residual_by: str | None = None,
     contrasts: Contrasts = "treatment",
@@ -56,7 +60,7 @@ def reliability(
     **reading: Any,
 ) -> Answer:
     """Fits the model and gives the reliability of the random term `object`; see `Fit.reliability`."""
-    modelling = {"weights": weights, "residual_by": residual_by, "contrasts": contrasts, "subset": subset}
+    modelling = model_settings(family, link, weights, residual_by, contrasts, subset)
     rows = open_rows(data, uses_of([formula], **modelling), reading, threads=threads)
     settings = to_json(**modelling, method=method, intervals=intervals, level=level, threads=threads)
     answer = wrap(_native.fit(rows.native, formula, settings, True), rows).reliability(

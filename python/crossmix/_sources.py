@@ -28,6 +28,11 @@ class Rows:
     is_remote: bool = False
 
 
+def model_settings(*values: str | None) -> dict[str, str | None]:
+    """What defines a model besides its formula, by name."""
+    return dict(zip(("family", "link", "weights", "residual_by", "contrasts", "subset"), values, strict=True))
+
+
 def uses_of(formulas: Sequence[str], **modelling: str | None) -> str:
     """The columns that the formulas and the settings of their model use, as the engine lists them."""
     if not isinstance(modelling.get("weights"), str | None):
@@ -40,8 +45,10 @@ def open_rows(
     data: Any, uses: str, reading: Mapping[str, Any], stream: bool | None = None, threads: int | None = None
 ) -> Rows:
     kind = _frames.kind_of(data)
-    if "family" in reading:
-        raise CrossmixError("there is no `family`: non-Gaussian responses are not supported yet", "model")
+    if refused := {name for name in reading if name.lower() in ("nagq", "ziformula")}:
+        raise CrossmixError(
+            f"`{min(refused)}`: adaptive quadrature and zero inflation are not supported; leave it out", "model"
+        )
     if stream not in (None, True, False):
         raise WrongTypeError(f"stream must be True, False or None, not {stream!r}")
     threads = _native.threads(_frames.to_json(threads=threads))

@@ -9,6 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 DESIGN = ROOT / "crates/crossmix-cli/tests/expected/design.csv"
+OUTCOMES = DESIGN.with_name("outcomes.csv")
 FORMULA = "y ~ poly(x, 2) + z + f + factor(k) + (1|a) + (1|b) + (1|a:b)"
 SLOPES = "y ~ x + f + (x|a) + (g||b) + (1|a:b)"
 MODELLING = {"weights": "k", "residual_by": "g", "contrasts": "sum", "subset": "x < 4"}

@@ -39,6 +39,10 @@ PAGES = {
     "slopes": lambda path: crossmix.fit(gauge(), "width ~ operator + (trial|part)", residual_by="operator").report(
         path
     ),
+    "binary": lambda path: crossmix.fit(gauge(), "I(width > 25) ~ trial + (trial|operator)", family="binomial").report(
+        path
+    ),
+    "counts": lambda path: crossmix.fit(gauge(), "trial ~ operator + (1|part)", family="poisson").report(path),
     "large": lambda path: crossmix.fit(large(), "y ~ (1|a*b)").report(path),
 }
 

@@ -33,7 +33,7 @@ def test_the_public_names_are_as_released():
     )
     assert public(crossmix.Answer) == "table to_dict"
     assert parameters(crossmix.fit) == (
-        "data formula weights residual_by contrasts subset method intervals level threads stream reading"
+        "data formula family link weights residual_by contrasts subset method intervals level threads stream reading"
     )
     assert parameters(crossmix.Fit.plan) == "self reliability object consistency width parameter cost fixed most"
     assert parameters(crossmix.simulate) == "rows columns replicates seed variances slopes law missing_cells"
@@ -176,7 +176,8 @@ def test_errors_are_exceptions_and_diagnostics_are_warnings(frame):
         (frame, "y ~ (x|a) + (1|a)", {}, "formula", "intercept twice"),
         (frame, FORMULA, {"method": "gee"}, "usage", "reml, ml"),
         (frame, FORMULA, {"level": 95}, "usage", "between 0 and 1"),
-        (frame, FORMULA, {"family": "binomial"}, "model", "non-Gaussian"),
+        (frame, FORMULA, {"family": "Gamma"}, "model", "Gamma family is not supported"),
+        (frame, FORMULA, {"family": "poisson", "nAGQ": 5}, "model", "quadrature"),
         (frame[:0], "y ~ (1|a)", {}, "data", "no rows"),
         (stray, "y ~ x + (1|a)", {}, "data", "`oops`"),
         (stray, "x ~ (1|a)", {}, "data", "row 8 has `oops`"),

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import MODELLING, SLOPES, assert_alike
+from conftest import MODELLING, OUTCOMES, SLOPES, assert_alike
 from pyspark.sql import functions as sql
 
 import crossmix
@@ -49,6 +49,15 @@ def test_spark_agrees_with_one_machine(spark, tmp_path):
 def test_slopes_weights_and_residual_groups_merge_across_partitions(spark, frame):
     remote = spark.createDataFrame(frame[["a", "b", "f", "g", "k", "x", "y"]]).repartition(5)
     assert_alike(*(crossmix.fit(data, SLOPES, **MODELLING).to_dict() for data in (remote, frame)))
+
+
+@pytest.mark.parametrize(("response", "family"), [("right", "binomial"), ("count", "negative-binomial")])
+def test_equal_rows_merge_across_partitions(spark, response, family):
+    local = pd.read_csv(OUTCOMES)
+    remote = spark.createDataFrame(local).repartition(5)
+    ours, theirs = (crossmix.fit(data, f"{response} ~ f + (1|a) + (1|b)", family=family) for data in (remote, local))
+    assert ours.log_likelihood == pytest.approx(theirs.log_likelihood, rel=1e-10)
+    pd.testing.assert_frame_equal(ours.fixed, theirs.fixed, rtol=1e-5)
 
 
 def test_a_type_that_the_rule_does_not_know_is_an_error(spark):
