@@ -41,7 +41,7 @@ lay_out <- function(frame, terms, parts, contrasts) {
     warn_ignored(paste0("contrasts$", c(unknown, "")[1]), "it does not name a fixed factor")
   }
   list(
-    response = names[1],
+    response = names[1], pair = if (NCOL(frame[[1]]) == 2) I(pair_columns),
     offsets = c(names[attr(terms, "offset")], intersect("(offset)", names(frame))),
     intercept = attr(terms, "intercept") == 1,
     variables = lapply(used, of_variable),
@@ -76,6 +76,7 @@ describe <- function(text, layout, random, omitted) {
     text = text, response = layout$response, offsets = I(layout$offsets), intercept = layout$intercept,
     variables = lapply(layout$variables, of_variable), terms = layout$terms,
     slopes = lapply(layout$slopes, of_variable), weights = layout$weights, residual_by = layout$residual_by,
+    family = layout$family$family, link = layout$family$link, pair = layout$pair,
     dropped = omitted$rows, missing = as_object(omitted$missing)
   )
   to_json(list(random = random_formula_text(random), fixed = to_json(fixed)))
@@ -83,8 +84,9 @@ describe <- function(text, layout, random, omitted) {
 
 # The columns of the frame that the layout names. All but the fixed variables may be absent.
 model_columns <- function(frame, layout) {
-  numbers <- lapply(frame[intersect(c(layout$response, layout$offsets, layout$weights), names(frame))], as.double)
-  factors <- lapply(frame[intersect(layout$groups, names(frame))], as_factor)
+  response <- response_columns(frame, layout$response)
+  numbers <- c(response$numbers, lapply(frame[intersect(c(layout$offsets, layout$weights), names(frame))], as.double))
+  factors <- c(response$factors, lapply(frame[intersect(layout$groups, names(frame))], as_factor))
   for (variable in c(layout$variables, Filter(function(slope) slope$name %in% names(frame), layout$slopes))) {
     values <- frame[[variable$name]]
     if (variable$factor) {

@@ -1,14 +1,23 @@
 crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", level = 0.95,
-                     subset, na.action, offset, contrasts = NULL, weights, residual_by = NULL, ...) {
+                     subset, na.action, offset, contrasts = NULL, weights, residual_by = NULL, family = NULL, ...) {
   call <- match.call()
   check_unsupported(...)
+  # glmer's third argument is the family.
+  if (is.null(family) && is_family(REML) && !"REML" %in% names(sys.call())) {
+    family <- REML
+    REML <- FALSE
+    names(call)[names(call) == "REML"] <- "family"
+  }
   check_flag(REML, "REML")
+  law <- family_names(family)
+  if (!is.null(law) && !missing(REML) && REML) warn_ignored("REML", "a binary or count response is fitted by ML")
+  REML <- REML && is.null(law)
   if (!is.null(contrasts) && !is.list(contrasts)) abort("`contrasts` must be a list, as in list(f = \"contr.sum\")")
   text <- if (is.character(formula)) trimws(formula) else deparse1(formula)
   caller <- parent.frame()
   formula <- with_context("the formula cannot be read", "formula", as.formula(formula, env = caller))
   if (missing(na.action)) na.action <- getOption("na.action", na.omit)
-  model <- prepare_model(call, formula, text, data, na.action, contrasts, residual_by)
+  model <- prepare_model(call, formula, text, data, na.action, contrasts, residual_by, law)
   settings <- list(method = if (REML) "reml" else "ml", intervals = intervals, level = level)
   reply <- engine("fit", model$described, model_columns(model$frame, model$layout), settings)
   results <- jsonlite::fromJSON(reply$texts[1])
@@ -17,22 +26,22 @@ crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", 
     data = used_data(data, call, attr(model$frame, "terms")),
     arguments = list(
       REML = REML, intervals = intervals, level = level, na.action = na.action, contrasts = contrasts,
-      residual_by = residual_by
+      residual_by = residual_by, family = family
     ),
     results = results, text = reply$texts[2], model = reply$texts[3]
   )))
 }
 
 # The model frame, and the formula as the library takes it.
-prepare_model <- function(call, formula, text, data, na.action, contrasts, residual_by = NULL) {
+prepare_model <- function(call, formula, text, data, na.action, contrasts, residual_by = NULL, family = NULL) {
   parts <- split_formula(formula, residual_by)
   fixed_terms <- with_context("the formula cannot be read", "formula", {
     terms(parts$fixed, data = if ("." %in% all.vars(parts$fixed)) data)
   })
   rows <- model_rows(call, with_variables(stats::formula(fixed_terms), parts$others), data, na.action)
-  check_response(rows$frame)
+  check_response(rows$frame, family)
   layout <- with_context("the contrasts cannot be set", "model", {
-    lay_out(rows$frame, fixed_terms, parts, contrasts)
+    c(lay_out(rows$frame, fixed_terms, parts, contrasts), list(family = family))
   })
   list(
     terms = with_frame_attributes(fixed_terms, rows$frame), frame = rows$frame, layout = layout,
@@ -41,25 +50,24 @@ prepare_model <- function(call, formula, text, data, na.action, contrasts, resid
 }
 
 # lme4's arguments for its optimiser are accepted, so that a script runs unchanged.
+tuning_arguments <- c("control", "verbose", "start", "nAGQ", "mustart", "etastart")
+
 check_unsupported <- function(...) {
   # An argument that is NULL asks for nothing. One that names a column of the data cannot be evaluated here.
   is_given <- vapply(seq_len(...length()), function(i) !is.null(tryCatch(...elt(i), error = identity)), NA)
   names <- names_of_dots(...)[is_given]
-  if ("family" %in% names) abort("non-Gaussian responses are not supported yet; leave out `family`", "model")
-  known <- names %in% c("control", "verbose", "start")
+  if ("ziformula" %in% names) abort("zero inflation is not supported; try the negative-binomial family", "model")
+  points <- if ("nAGQ" %in% names) ...elt(match("nAGQ", names_of_dots(...)))
+  if (isTRUE(points > 1)) {
+    abort("adaptive quadrature, nAGQ above 1, is not supported; leave it out, for the Laplace approximation", "model")
+  }
+  names <- setdiff(names, if (isTRUE(points == 1)) "nAGQ")
+  known <- names %in% tuning_arguments
   if (!all(known)) abort(paste("unused argument:", toString(names[!known])))
   if (any(known)) {
     signal_diagnostics(list(code = "ignored_argument", message = paste0(
       "ignored: ", toString(paste0("`", names, "`")), "; the optimiser has nothing to tune"
     )))
-  }
-}
-
-check_response <- function(frame) {
-  response <- frame[[1]]
-  if (NCOL(response) != 1 || is.factor(response) || is.character(response)) {
-    problem <- "` must be one numeric column; categorical and other non-Gaussian responses are not supported yet"
-    abort(paste0("the response `", names(frame)[1], problem), "data")
   }
 }
 

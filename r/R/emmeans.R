@@ -31,6 +31,6 @@ emm_basis.crossmix <- function(object, trms, xlev, grid, mode = "satterthwaite",
     V = vcov(object),
     dffun = structure(df, mesg = mode),
     dfargs = list(object = object["model"], ask = ask_model, finite = mode == "satterthwaite"),
-    misc = list()
+    misc = if (is_generalised(object)) emmeans::.std.link.labels(family(object), list()) else list()
   )
 }

@@ -29,7 +29,7 @@ parameter_labels <- function(results, old_names) {
   levels <- table$var1[-seq_len(nrow(terms))]
   c(
     if (old_names) sprintf(".sig%02d", seq_along(labels)) else paste0(labels, "|", groups),
-    paste0(if (old_names) ".", "sigma", ifelse(is.na(levels), "", paste0("|", levels)))
+    if (length(levels) > 0) paste0(if (old_names) ".", "sigma", ifelse(is.na(levels), "", paste0("|", levels)))
   )
 }
 

@@ -18,8 +18,11 @@ summary.crossmix <- function(object, ddf = "Satterthwaite", correlation = FALSE,
   fixed <- object$results$fixed
   columns <- c(Estimate = "estimate", `Std. Error` = "std_error", df = "df", `t value` = "statistic")
   columns <- c(columns, `Pr(>|t|)` = "p_value")
-  coefficients <- matrix(as.double(unlist(fixed[columns])), ncol = 5, dimnames = list(fixed$term, names(columns)))
-  criteria <- c(AIC = AIC(object), BIC = BIC(object), logLik = c(logLik(object)), deviance = deviance(object))
+  if (is_generalised(object)) columns <- c(columns[1:2], `z value` = "statistic", `Pr(>|z|)` = "p_value")
+  coefficients <- matrix(as.double(unlist(fixed[columns])), ncol = length(columns))
+  dimnames(coefficients) <- list(fixed$term, names(columns))
+  height <- c(logLik(object))
+  criteria <- c(AIC = AIC(object), BIC = BIC(object), logLik = height, deviance = -2 * height)
   structure(class = "summary.crossmix", list(
     call = object$call, coefficients = coefficients, varcor = VarCorr(object), sigma = sigma(object),
     logLik = logLik(object), ngrps = ngrps.crossmix(object), vcov = vcov(object),
@@ -63,18 +66,22 @@ vcov.crossmix <- function(object, complete = FALSE, correlation = FALSE, ...) {
 
 sigma.crossmix <- function(object, ...) {
   check_unused(...)
+  if (is_generalised(object)) {
+    return(1)
+  }
   # Residual groups have no one value; VarCorr() gives each group's.
   if (is.null(object$results$residual_by)) rev(object$results$random$std_dev)[1] else NA_real_
 }
 
 weights.crossmix <- function(object, type = "prior", ...) {
   check_unused(...)
-  one_of(type, "type", c("prior", "working"))
-  naresid(attr(object$frame, "na.action"), row_weights(object))
+  one_of(type, "type", c("prior", if (!is_generalised(object)) "working"))
+  trials <- if (is.null(object$layout$pair)) 1 else unname(rowSums(object$frame[[1]]))
+  naresid(attr(object$frame, "na.action"), trials * row_weights(object))
 }
 
 row_weights <- function(object) {
-  if (is.null(object$layout$weights)) rep(1, nobs(object)) else as.double(object$frame[["(weights)"]])
+  if (is.null(object$layout$weights)) rep(1, nrow(object$frame)) else as.double(object$frame[["(weights)"]])
 }
 
 logLik.crossmix <- function(object, REML = NULL, ...) {
@@ -90,7 +97,7 @@ logLik.crossmix <- function(object, REML = NULL, ...) {
 
 deviance.crossmix <- function(object, REML = NULL, ...) {
   check_unused(...)
-  -2 * c(logLik(object, REML))
+  if (is_generalised(object)) sum(residuals(object)^2, na.rm = TRUE) else -2 * c(logLik(object, REML))
 }
 
 # The count is exact, so there is no fallback to use.

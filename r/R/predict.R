@@ -97,7 +97,7 @@ predicted <- function(object, frame, ..., is_interval = FALSE) {
 predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.levels = FALSE, se.fit = FALSE,
                              interval = c("none", "prediction"), level = object$results$level,
                              type = c("link", "response"), na.action = na.pass, weights = NULL, ...) {
-  one_of(type, "type", c("link", "response"))
+  type <- one_of(type, "type", c("link", "response"))
   if (...length() > 0) abort(paste("unused argument:", toString(names_of_dots(...))))
   check_flag(allow.new.levels, "allow.new.levels")
   check_flag(se.fit, "se.fit")
@@ -120,7 +120,7 @@ predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.l
   values <- withCallingHandlers(
     predicted(
       object, frame, terms = if (!is.null(terms)) I(terms),
-      refuse_unseen = !allow.new.levels, level = if (se.fit || with_interval) level,
+      scale = type, refuse_unseen = !allow.new.levels, level = if (se.fit || with_interval) level,
       weights = if (with_interval && "(weights)" %in% names(frame)) "(weights)", is_interval = with_interval
     ),
     crossmix_data_error = function(error) {
@@ -136,13 +136,17 @@ predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.l
 
 fitted.crossmix <- function(object, ...) {
   check_unused(...)
-  predict(object)
+  predict(object, type = "response")
 }
 
 residuals.crossmix <- function(object, type = c("response", "pearson", "deviance", "working"), scaled = FALSE, ...) {
   check_unused(...)
+  if (missing(type) && is_generalised(object)) type <- "deviance"
   type <- one_of(type, "type", c("response", "pearson", "deviance", "working"))
-  residuals <- predicted(object, object$frame, residuals = TRUE)[[1]]
+  residuals <- predicted(object, object$frame, residuals = TRUE, kind = type)[[1]]
+  if (is_generalised(object)) {
+    return(naresid(attr(object$frame, "na.action"), residuals))
+  }
   if (type %in% c("pearson", "deviance")) residuals <- residuals * sqrt(row_weights(object))
   # As in nlme, Pearson residuals are on one scale whatever their residual group.
   scaled <- scaled || (type %in% c("pearson", "deviance") && !is.null(object$layout$residual_by))

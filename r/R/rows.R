@@ -128,7 +128,7 @@ update.crossmix <- function(object, formula., ..., evaluate = TRUE) {
   kept <- c(list(formula = if (missing(formula.)) object$formula else call$formula), object$arguments)
   if (!"data" %in% names(changes)) kept["data"] <- list(own_data(object, parent.frame()))
   kept <- kept[!names(kept) %in% names(changes)]
-  again <- as.list(call)[!names(call) %in% c("control", "verbose", "start")]
+  again <- as.list(call)[!names(call) %in% tuning_arguments]
   again[names(kept)] <- lapply(paste0(".kept_", names(kept)), as.name)
   again[[1]] <- crossmix
   fit <- eval(as.call(again), setNames(kept, paste0(".kept_", names(kept))), parent.frame())

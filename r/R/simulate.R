@@ -7,15 +7,20 @@ simulate.crossmix <- function(object, nsim = 1, seed = NULL, use.u = FALSE, re.f
   state <- get(".Random.seed", globalenv())
   terms <- kept_terms(object, re.form)
   frame <- object$frame
-  draws <- matrix(predicted(object, frame, terms = if (!is.null(terms)) I(terms))[[1]], nrow(frame), nsim)
+  draws <- matrix(predicted(object, frame, terms = if (!is.null(terms)) I(terms), scale = "link")[[1]], nrow(frame), nsim)
   blocks <- Map(list, names(blocks_of(object$results)), VarCorr(object))
   is_drawn <- function(block) !is.null(terms) && !list(columns_of(block[[1]])) %in% lapply(terms, columns_of)
   for (block in Filter(is_drawn, blocks)) {
     draws <- draws + drawn_effects(object, block[[1]], block[[2]], nsim)
   }
-  draws <- draws + rnorm(length(draws), sd = row_sigmas(object) / sqrt(row_weights(object)))
-  dimnames(draws) <- list(rownames(frame), paste0("sim_", seq_len(nsim)))
-  structure(as.data.frame(napredict(attr(frame, "na.action"), draws)), seed = state)
+  responses <- if (is_generalised(object)) {
+    drawn_outcomes(object, draws)
+  } else {
+    as.data.frame(draws + rnorm(length(draws), sd = row_sigmas(object) / sqrt(row_weights(object))))
+  }
+  rows <- napredict(attr(frame, "na.action"), setNames(seq_len(nrow(frame)), rownames(frame)))
+  padded <- lapply(responses, function(own) if (is.matrix(own)) own[rows, , drop = FALSE] else own[rows])
+  structure(padded, names = paste0("sim_", seq_len(nsim)), row.names = names(rows), class = "data.frame", seed = state)
 }
 
 # The columns before the bars of one grouping, on the fitted rows.

@@ -33,7 +33,7 @@ tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, co
       "fixed", NA, fixed$term, fixed$estimate, ends[-random, , drop = FALSE],
       fixed$std_error, fixed$statistic, fixed$df, fixed$p_value
     ),
-    rows("ran_pars", variances$grp, terms, variances[[if (on_variances) "vcov" else "sdcor"]], ends[random, ]),
+    rows("ran_pars", variances$grp, terms, variances[[if (on_variances) "vcov" else "sdcor"]], ends[random, , drop = FALSE]),
     if ("ran_vals" %in% effects) {
       values <- as.data.frame(ranef(x))
       ends <- values$condval + outer(values$condsd, qnorm(c(1 - conf.level, 1 + conf.level) / 2))
@@ -63,7 +63,11 @@ augment.crossmix <- function(x, data = model.frame(x), newdata = NULL, ...) {
     return(as_table(newdata))
   }
   check_unused(...)
-  added <- list(.fitted = list(), .resid = list(residuals = TRUE), .fixed = list(terms = I(character())))
+  added <- list(
+    .fitted = list(scale = "link"), .resid = list(residuals = TRUE, kind = "deviance"),
+    .fixed = list(terms = I(character()), scale = "link")
+  )
+  if (is_generalised(x)) added$.mu <- list()
   rows <- if (nrow(data) == nobs(x)) seq_len(nobs(x)) else match(rownames(data), rownames(x$frame))
   data[names(added)] <- lapply(added, function(asked) unname(do.call(predicted, c(list(x, x$frame), asked))[[1]])[rows])
   as_table(structure(data, terms = NULL, na.action = NULL))

@@ -54,7 +54,7 @@ random_parameters <- function(results) {
   }
   blocks <- blocks_of(results)
   terms <- do.call(rbind, unname(Map(of_block, blocks, make.unique(names(blocks)))))
-  `rownames<-`(rbind(terms, variance(is_residual(results), "Residual")), NULL)
+  `rownames<-`(rbind(terms, if (any(is_residual(results))) variance(is_residual(results), "Residual")), NULL)
 }
 
 VarCorr.crossmix <- function(x, sigma = 1, ...) {
@@ -77,7 +77,7 @@ VarCorr.crossmix <- function(x, sigma = 1, ...) {
   blocks <- lapply(split(terms, factor(terms$grp, unique(terms$grp))), of_block)
   by_group <- if (!is.null(x$results$residual_by)) setNames(table$sdcor, table$var1)[-seq_len(last)]
   classes <- c("VarCorr.crossmix", "VarCorr.merMod")
-  structure(blocks, sc = stats::sigma(x), useSc = TRUE, residuals = by_group, class = classes)
+  structure(blocks, sc = stats::sigma(x), useSc = !is_generalised(x), residuals = by_group, class = classes)
 }
 
 as.data.frame.VarCorr.crossmix <- function(x, row.names = NULL, optional = FALSE,
@@ -97,7 +97,7 @@ as.data.frame.VarCorr.crossmix <- function(x, row.names = NULL, optional = FALSE
   residuals <- data.frame(
     grp = "Residual", var1 = names(sigmas), var2 = NA, vcov = unname(sigmas^2), sdcor = unname(sigmas)
   )
-  `rownames<-`(do.call(rbind, c(unname(Map(of_block, names(x), x)), list(residuals))), row.names)
+  `rownames<-`(do.call(rbind, c(unname(Map(of_block, names(x), x)), if (attr(x, "useSc")) list(residuals))), row.names)
 }
 
 print.VarCorr.crossmix <- function(x, digits = max(3, getOption("digits") - 2), comp = "Std.Dev.", ...) {

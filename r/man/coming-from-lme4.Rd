@@ -2,7 +2,7 @@
 \alias{coming-from-lme4}
 \title{Coming from lme4}
 \description{
-Change \code{lmer(} to \code{crossmix(}. The estimates are the same, and the methods return the same shapes, whether
+Change \code{lmer(} or \code{glmer(} to \code{crossmix(}. The estimates are the same, and the methods return the same shapes, whether
 lme4 or nlme is attached or not.
 }
 \section{What differs}{
@@ -28,6 +28,10 @@ term. That fits with a warning. \code{re.form} keeps all the effects of a groupi
 \item A row with a weight of zero is dropped, and is not counted by \code{nobs}.
 \item \code{residual_by} gives each level of a column its own residual variance. \code{VarCorr} lists them,
 \code{sigma} is then \code{NA}, and Pearson residuals are divided by their own group's, as in nlme.
+\item For \code{glmer.nb}, write \code{family = "negative-binomial"}; theta is \code{as.list(fit)$dispersion}. With that
+family, and with the probit and cloglog links, the likelihood is glmmTMB's and differs a little from lme4's.
+\item \code{coef(summary(fit))} has \code{glmer}'s columns, but its p-values are the fit's own, which allow for few levels.
+\code{intervals = "wald"} gives \code{glmer}'s.
 \item A random term that the fixed terms absorb, or that groups the rows as another does, is an error.
 \item \code{vcov} is a plain matrix, \code{plot} uses base graphics, and \code{deviance} of a REML fit is the REML criterion.
 \item A fit is an S3 object, not a \code{merMod}.
@@ -35,7 +39,7 @@ term. That fits with a warning. \code{re.form} keeps all the effects of a groupi
 }
 \section{What is missing}{
 \itemize{
-\item Non-Gaussian responses (\code{glmer}).
+\item The Gamma and inverse Gaussian families, other links, and \code{nAGQ} above 1.
 \item \code{getME}, \code{isSingular} (see \code{as.list(fit)$singular}), \code{refit}, \code{bootMer},
 \code{drop1}, \code{hatvalues}, and formulas in \code{plot}.
 \item \code{car::Anova} and \code{multcomp::glht}; use \code{anova} and emmeans.

@@ -16,7 +16,7 @@
 \description{
 \code{print}, \code{summary}, \code{fixef}, \code{ranef}, \code{coef}, \code{VarCorr}, \code{vcov}, \code{sigma},
 \code{logLik}, \code{AIC}, \code{BIC}, \code{deviance}, \code{nobs}, \code{df.residual}, \code{fitted},
-\code{residuals}, \code{weights}, \code{update}, \code{formula}, \code{terms}, \code{model.frame}, \code{model.matrix} and \code{plot}
+\code{residuals}, \code{weights}, \code{family}, \code{update}, \code{formula}, \code{terms}, \code{model.frame}, \code{model.matrix} and \code{plot}
 work as for lme4; \code{tidy}, \code{glance} and \code{augment} as in broom.mixed, without \code{"ran_coefs"}; and emmeans takes a fit directly.
 The methods below have more to say.
 }
@@ -43,7 +43,7 @@ The methods below have more to say.
 \item{object, model, x}{A fit from \code{\link{crossmix}}.}
 \item{parm}{The parameters, by name or number, or \code{"theta_"} or \code{"beta_"}.}
 \item{level}{The confidence level; by default the fit's.}
-\item{method}{\code{"adjusted"}, \code{"normal"}, \code{"profile"}, \code{"asymptotic"} or \code{"Wald"}; by default
+\item{method}{\code{"adjusted"}, \code{"normal"}, \code{"profile"}, \code{"asymptotic"}, glmmTMB's \code{"wald"} or lme4's \code{"Wald"}; by default
 the fit's kind of intervals.}
 \item{oldNames}{Whether standard deviations are named \code{.sig01} and so on.}
 \item{quiet}{For lme4's scripts. No progress is ever printed.}
@@ -51,8 +51,9 @@ the fit's kind of intervals.}
 \item{re.form}{The random terms whose predicted effects are used: \code{NULL} for all, \code{NA} for none, or a formula.}
 \item{allow.new.levels}{Whether a level that the fit did not see is given the effect 0, or is an error.}
 \item{se.fit}{Whether to give standard errors too. A new level adds its term's whole variance.}
-\item{interval}{\code{"prediction"} for an interval that covers a new observation.}
-\item{type}{For \code{predict}, either word gives the same. For \code{anova}, only 3.}
+\item{interval}{\code{"prediction"} for an interval that covers a new observation; for a binary or count response, its
+probability or mean.}
+\item{type}{For \code{predict}, the scale of a binary or count response. For \code{anova}, only 3.}
 \item{na.action}{What to do with incomplete rows of \code{newdata}.}
 \item{weights}{The weight of each row of \code{newdata}, which may name its columns, for its interval; 1 by default.}
 \item{refit}{Whether REML fits are compared by ML. They always are when their fixed parts differ.}

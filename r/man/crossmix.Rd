@@ -1,13 +1,15 @@
 \name{crossmix}
 \alias{crossmix}
-\title{Fit a Linear Mixed Model with Crossed Random Effects}
+\title{Fit a Mixed Model with Crossed Random Effects}
 \description{
-Fits a linear mixed model with random intercepts and slopes, exactly, by REML or ML. It is called as \code{lme4::lmer} is;
+Fits a linear mixed model with random intercepts and slopes, exactly, by REML or ML. Binary and count
+responses are fitted by the Laplace approximation. It is called as \code{lme4::lmer} and \code{lme4::glmer} are;
 see \link{coming-from-lme4}.
 }
 \usage{
 crossmix(formula, data = NULL, REML = TRUE, intervals = "adjusted", level = 0.95,
-         subset, na.action, offset, contrasts = NULL, weights, residual_by = NULL, ...)
+         subset, na.action, offset, contrasts = NULL, weights,
+         residual_by = NULL, family = NULL, ...)
 }
 \arguments{
 \item{formula}{A formula, or its text, such as \code{y ~ x + (x | a) + (1 | b) + (1 | a:b)}. The fixed part may hold
@@ -15,13 +17,16 @@ anything that \code{\link{model.matrix}} can build, and \code{decompose(x)}, whi
 level of the design. Random terms may be crossed or nested.}
 \item{data}{A data frame.}
 \item{REML}{\code{TRUE} for restricted maximum likelihood, \code{FALSE} for maximum likelihood.}
-\item{intervals}{\code{"adjusted"}, which allow for heavy tails; \code{"normal"}; \code{"profile"}; or, for balanced
+\item{intervals}{\code{"adjusted"}, which allow for heavy tails; \code{"normal"}; \code{"profile"}; \code{"wald"}; or, for balanced
 data, the \code{"asymptotic"} ones of Lyu, Sisson and Welsh (2024).}
 \item{level}{The confidence level.}
 \item{subset, na.action, offset, contrasts}{As for \code{\link{lm}}.}
-\item{weights}{Each row's residual variance is divided by its weight. A weight of zero drops the row.}
+\item{weights}{Each row's residual variance is divided by its weight. A weight of zero drops the row. In another family
+it multiplies the row's log-likelihood, and for a proportion it is the number of trials.}
 \item{residual_by}{A column each of whose levels has its own residual variance, as \code{"env"} or \code{~ env}.}
-\item{\dots}{lme4's \code{control}, \code{start} and \code{verbose}, which are ignored with a message.}
+\item{family}{\code{binomial} with the logit, probit or cloglog link, \code{poisson}, or \code{"negative-binomial"}.
+As for \code{glmer}, it may also come third.}
+\item{\dots}{lme4's \code{control}, \code{start}, \code{verbose} and the like, which are ignored with a message.}
 }
 \details{
 The option \code{crossmix.threads} sets the number of threads; by default there is one for each core. No result

@@ -7,7 +7,7 @@ test_that("the exported names are as released", {
   ))
   expect_named(formals(crossmix), c(
     "formula", "data", "REML", "intervals", "level", "subset", "na.action", "offset", "contrasts",
-    "weights", "residual_by", "..."
+    "weights", "residual_by", "family", "..."
   ))
 })
 
@@ -41,8 +41,8 @@ test_that("a version-1 fit with contrasts, matrices and an offset answers as it 
 test_that("errors and diagnostics are conditions", {
   expect_error(crossmix(y ~ (x | a) + (1 | a), data), "intercept twice", class = "crossmix_formula_error")
   expect_error(crossmix(y ~ x, data), "no random term", class = "crossmix_error")
-  expect_error(crossmix(f ~ (1 | a), data), "non-Gaussian", class = "crossmix_data_error")
-  expect_error(crossmix(y ~ (1 | a), data, family = binomial), "non-Gaussian")
+  expect_error(crossmix(f ~ (1 | a), data), "family = binomial", class = "crossmix_data_error")
+  expect_error(crossmix(y ~ (1 | a), data, family = binomial), "0 or 1")
   expect_error(crossmix(y ~ (1 | a), data, weights = -abs(x)), "negative weight")
   expect_error(crossmix(y ~ (1 | a), data, reml = FALSE), "unused argument: reml")
   expect_error(crossmix(y ~ a + (1 | a), data), class = "crossmix_model_error")
