@@ -10,7 +10,7 @@ import sys
 from measure import ROOT, Measured, capped, crossmix, print_table
 from workloads import WORKLOADS, Workload, own_workload
 
-PEERS = ("polars", "glmm", "lme4", "gpboost")
+PEERS = ("polars", "glmm", "lme4", "glmmTMB", "gpboost")
 IN_FRAME = ("balanced-1m", "InstEval")
 # How far below our log-likelihood a peer may stop, as a share of it. `benchmarks/run slopes` confirms such gaps.
 SHORT, SHORT_WITH_SLOPES = 1e-6, 1e-4
@@ -22,7 +22,7 @@ def peer(name: str, workload: Workload, limit: float, in_r: bool = False) -> Mea
     script = (
         ["Rscript", ROOT / "benchmarks/peers/peers.R"] if in_r else [sys.executable, ROOT / "benchmarks/peers/peers.py"]
     )
-    result = capped([*map(str, script), name, workload.file(), workload.formula], limit)
+    result = capped([*map(str, script), name, workload.file(), workload.formula, workload.family], limit)
     if isinstance(result, Measured):
         result.seconds = result.printed["read"] + result.printed["fit"]
     return result
@@ -94,9 +94,9 @@ def main() -> None:
     rows, frames, limits, disagreements = [], [], [], []
     chosen = [w for w in WORKLOADS if w.name in arguments.workloads or not (arguments.workloads or arguments.own)]
     for workload in chosen + [own_workload(*own) for own in arguments.own]:
-        ours = crossmix("fit", workload.file(), workload.formula, "--timings")
+        ours = crossmix("fit", *workload.arguments(), "--timings")
         names = [name for name in workload.peers if name in arguments.peers.split(",")]
-        theirs = {name: peer(name, workload, arguments.limit, in_r=name == "lme4") for name in names}
+        theirs = {name: peer(name, workload, arguments.limit, in_r=name in ("lme4", "glmmTMB")) for name in names}
         for name, result in theirs.items():
             if name != "polars" and isinstance(result, Measured) and not agrees(name, workload, ours, result):
                 disagreements.append(f"{name} on {workload.name}")
@@ -107,7 +107,7 @@ def main() -> None:
         frames += in_frame(workload, theirs, arguments.limit) if workload.name in IN_FRAME else []
         limits += against_limits(workload, ours)
 
-    headings = ["workload", "seconds", "MB", "inference", "Polars' read", "glmm", "lme4", "GPBoost"]
+    headings = ["workload", "seconds", "MB", "inference", "Polars' read", "glmm", "lme4", "glmmTMB", "GPBoost"]
     print_table("From file to answer; each peer's time as a multiple of ours (first run).", headings, rows)
     print_table("With the data in a frame.", ["workload", "from", "seconds", "peer's seconds", "ratio"], frames)
     print_table("Against limits.", ["measure", "figure"], limits)

@@ -105,6 +105,17 @@ def slopes(random: Random) -> pl.DataFrame:
     return labelled(a, b, x=x, y=y)
 
 
+def answers(random: Random, items: int) -> pl.DataFrame:
+    a, b = np.divmod(np.arange(60 * items), items)
+    x = random.normal(size=len(a))
+    link = 0.5 + 0.5 * x + random.normal(0, 1, 60)[a] + random.normal(0, 1.8, items)[b]
+    return labelled(a, b, x=x).with_columns(y=pl.Series(link + random.logistic(size=len(a)) > 0).cast(pl.Int8))
+
+
+def good_ratings(_: Random) -> pl.DataFrame:
+    return pl.read_csv(INST_EVAL.file()).with_columns(y=(pl.col("y") > 3).cast(pl.Int8))
+
+
 @dataclass(frozen=True)
 class Workload:
     name: str
@@ -112,6 +123,11 @@ class Workload:
     peers: tuple[str, ...]
     make: Callable[[Random], pl.DataFrame] | None
     given: Path | None = None
+    family: str = "gaussian"
+
+    def arguments(self) -> list[str | Path]:
+        """For the command `fit`."""
+        return [self.file(), self.formula, "--family", self.family]
 
     def file(self) -> Path:
         path = self.given or DATA / f"{self.name}.csv"
@@ -129,6 +145,8 @@ class Workload:
 
 EXACT = ("polars", "glmm", "lme4")
 ALL = (*EXACT, "gpboost")
+BINARY = (*EXACT, "glmmTMB")
+INST_EVAL = Workload("InstEval", "y ~ service + (1|s) + (1|d)", ALL, None)
 WORKLOADS = [
     Workload("small", f"y ~ xw + {CROSSED} + (1|a:b)", ALL, lambda r: balanced(r, 10, 3, 3)),
     Workload("paper", FULL, ALL, lambda r: balanced(r, 50, 50, 30)),
@@ -138,12 +156,15 @@ WORKLOADS = [
     Workload("covariates-30", FULL + "".join(f" + z{j}" for j in range(26)), EXACT, many_covariates),
     Workload("factor-100", FULL + " + f", EXACT, wide_factor),
     Workload("ragged", FULL, ALL, ragged),
-    Workload("InstEval", "y ~ service + (1|s) + (1|d)", ALL, None),
+    INST_EVAL,
     Workload("ratings-1m", ADDITIVE, ALL, lambda r: sparse(r, 6040, 3706, 1_000_000, 1.0)),
     Workload("crossed-100k", ADDITIVE, ("polars",), lambda r: sparse(r, 100_000, 200, 2_000_000, 0.0)),
     Workload("nested-100k", "y ~ xa + xb + xw + (1|a/b)", ("polars",), nested),
     Workload("maximal", "y ~ f1*f2*f3*f4*f5 + (1+f1+f2+f3+f4+f5|a) + (1+f1+f2+f3+f4|b)", EXACT, maximal),
     Workload("slopes-1m", "y ~ x + (1+x|a) + (1+x|b)", EXACT, slopes),
+    Workload("answers", f"y ~ x + {CROSSED}", BINARY, lambda r: answers(r, 5000), family="binomial"),
+    Workload("answers-3m", f"y ~ x + {CROSSED}", ("polars",), lambda r: answers(r, 50_000), family="binomial"),
+    Workload("InstEval-binary", INST_EVAL.formula, BINARY, good_ratings, family="binomial"),
 ]
 
 

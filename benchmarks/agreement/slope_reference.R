@@ -12,15 +12,23 @@ describe_model <- function(model) {
   )
 }
 
-reference_of <- function(case, data, method, path) {
-  writeLines(c(case$formula, method, case$weights, tools::md5sum(path)), key <- tempfile())
+# `value` is worked out only if none is kept for these settings and this file.
+kept_reference <- function(settings, path, value) {
+  writeLines(c(settings, tools::md5sum(path)), key <- tempfile())
   kept <- file.path("benchmarks/data/references", paste0(tools::md5sum(key), ".rds"))
   if (!file.exists(kept)) {
     dir.create(dirname(kept), showWarnings = FALSE, recursive = TRUE)
-    weights <- if (!is.null(case$weights)) list(weights = data[[case$weights]])
-    saveRDS(describe_model(tight$tight_fit(case$formula, data, method == "reml", weights)), kept)
+    force(value)
+    saveRDS(value, kept)
   }
   readRDS(kept)
+}
+
+reference_of <- function(case, data, method, path) {
+  weights <- if (!is.null(case$weights)) list(weights = data[[case$weights]])
+  kept_reference(c(case$formula, method, case$weights), path, {
+    describe_model(tight$tight_fit(case$formula, data, method == "reml", weights))
+  })
 }
 
 # Each bracket's grouping, its columns, and our estimate of their covariance.

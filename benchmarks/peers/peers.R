@@ -1,14 +1,16 @@
-# Times lme4, or the crossmix package, on one file: peers.R NAME FILE FORMULA. Start-up is not timed.
+# Times lme4, glmmTMB or the crossmix package on one file: peers.R NAME FILE FORMULA FAMILY. Start-up is not timed.
 
 arguments <- commandArgs(TRUE)
-fit <- if (arguments[1] == "lme4") lme4::lmer else crossmix::crossmix
+family <- if (arguments[4] != "gaussian") list(family = arguments[4])
+fitter <- c(lme4 = if (is.null(family)) "lmer" else "glmer", glmmTMB = "glmmTMB", crossmix = "crossmix")[[arguments[1]]]
+fit <- getExportedValue(arguments[1], fitter)
 invisible(loadNamespace("data.table"))
 
 once <- function() {
   started <- Sys.time()
   data <- data.table::fread(arguments[2], stringsAsFactors = TRUE, data.table = FALSE)
   read <- Sys.time()
-  model <- suppressMessages(suppressWarnings(fit(as.formula(arguments[3]), data)))
+  model <- suppressMessages(suppressWarnings(do.call(fit, c(as.formula(arguments[3]), quote(data), family))))
   seconds <- as.double(c(read - started, Sys.time() - read), units = "secs")
   list(read = seconds[1], fit = seconds[2], log_likelihood = c(logLik(model)))
 }
