@@ -39,5 +39,8 @@ family_design <- function(seed) {
   fixed <- paste("x + g", if (kind$link == "log") "+ offset(log(n))")
   formula <- paste(kind$response, "~", fixed, "+", paste0("(", terms, "|", names(terms), ")", collapse = " + "))
   weights <- if (seed %% 7 == 0) "weight"
-  list(name = paste("design", seed), data = data, formula = formula, family = kind$family, link = kind$link, weights = weights)
+  list(
+    name = paste("design", seed), data = data, formula = formula,
+    family = kind$family, link = kind$link, weights = weights
+  )
 }

@@ -1,4 +1,4 @@
-# Compares fits with slopes and weights with lme4's and lmerTest's: on their data sets, on seeded designs, and on your own.
+# Compares fits with slopes and weights with lme4's and lmerTest's: on their data, on seeded designs, and on your own.
 #
 # usage: Rscript benchmarks/agreement/slopes.R [DESIGNS] [CASES.tsv]
 # CASES.tsv has a comma-separated file, a formula and a method on each line. The exit status is 1 if anything disagrees.

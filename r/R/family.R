@@ -11,7 +11,9 @@ family_names <- function(family) {
   if (is.null(family)) {
     return(NULL)
   }
-  if (!is.list(family) || !is.character(family$family)) abort("`family` must be a family, such as binomial, or its name")
+  if (!is.list(family) || !is.character(family$family)) {
+    abort("`family` must be a family, such as binomial, or its name")
+  }
   if (startsWith(family$family, "Negative Binomial(")) {
     abort("a given theta is not supported; family = \"negative-binomial\" estimates it", "model")
   }
@@ -38,7 +40,7 @@ family.crossmix <- function(object, ...) {
   )
 }
 
-check_response <- function(frame, family) {
+check_response <- function(frame, family = NULL) {
   response <- frame[[1]]
   is_labels <- is.factor(response) || is.character(response)
   if (is.null(family) && (NCOL(response) != 1 || is_labels) || NCOL(response) > 2 - is_labels) {
@@ -72,7 +74,8 @@ drawn_outcomes <- function(object, links) {
   draw <- function(link) {
     mean <- own$linkinv(link)
     if (own$family != "binomial") {
-      return(if (isTRUE(is.finite(own$theta))) rnbinom(length(mean), own$theta, mu = mean) else rpois(length(mean), mean))
+      draws <- length(mean)
+      return(if (isTRUE(is.finite(own$theta))) rnbinom(draws, own$theta, mu = mean) else rpois(draws, mean))
     }
     successes <- rbinom(length(mean), trials, mean)
     if (NCOL(response) == 2) {

@@ -7,7 +7,8 @@ simulate.crossmix <- function(object, nsim = 1, seed = NULL, use.u = FALSE, re.f
   state <- get(".Random.seed", globalenv())
   terms <- kept_terms(object, re.form)
   frame <- object$frame
-  draws <- matrix(predicted(object, frame, terms = if (!is.null(terms)) I(terms), scale = "link")[[1]], nrow(frame), nsim)
+  links <- predicted(object, frame, terms = if (!is.null(terms)) I(terms), scale = "link")[[1]]
+  draws <- matrix(links, nrow(frame), nsim)
   blocks <- Map(list, names(blocks_of(object$results)), VarCorr(object))
   is_drawn <- function(block) !is.null(terms) && !list(columns_of(block[[1]])) %in% lapply(terms, columns_of)
   for (block in Filter(is_drawn, blocks)) {

@@ -33,7 +33,9 @@ tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, co
       "fixed", NA, fixed$term, fixed$estimate, ends[-random, , drop = FALSE],
       fixed$std_error, fixed$statistic, fixed$df, fixed$p_value
     ),
-    rows("ran_pars", variances$grp, terms, variances[[if (on_variances) "vcov" else "sdcor"]], ends[random, , drop = FALSE]),
+    rows(
+      "ran_pars", variances$grp, terms, variances[[if (on_variances) "vcov" else "sdcor"]], ends[random, , drop = FALSE]
+    ),
     if ("ran_vals" %in% effects) {
       values <- as.data.frame(ranef(x))
       ends <- values$condval + outer(values$condsd, qnorm(c(1 - conf.level, 1 + conf.level) / 2))
