@@ -166,6 +166,12 @@ impl Point {
         add_scaled(&mut self.variances, 1.0, change);
     }
 
+    /// The derivative of the coefficients in each parameter, as rows.
+    pub fn motion(&self) -> Matrix {
+        let against_x: Vec<Vec<f64>> = self.grams.iter().map(|gram| gram.apply(&self.residual)).collect();
+        Matrix::from_rows(self.coefficients.len(), &against_x).times(&self.covariance).scaled(-1.0)
+    }
+
     pub fn traces(&self, method: Method) -> &[f64] {
         match method {
             Method::Reml => &self.reml_traces,

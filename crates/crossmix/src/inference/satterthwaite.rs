@@ -31,6 +31,8 @@ pub(crate) struct Sampling {
     pub variance_covariance: Matrix,
     /// For a binary or count response, the change in the variances that would allow for the coefficients; else empty.
     pub to_reml: Vec<f64>,
+    /// For such a response, the derivative of the coefficients in each variance, as rows; else no rows.
+    pub motion: Matrix,
 }
 
 impl Sampling {
@@ -43,13 +45,14 @@ impl Sampling {
             let variance_covariance = face
                 .inverse_of_observed(&point.observed_information(&solution.information, method))
                 .unwrap_or_else(|| face.inverse_of_expected(solution.information.of(method)));
-            return Self { covariance: point.covariance.clone(), gradients, variance_covariance, to_reml: Vec::new() };
+            let (covariance, motion) = (point.covariance.clone(), Matrix::zeros(0, p));
+            return Self { covariance, gradients, variance_covariance, to_reml: Vec::new(), motion };
         };
         let (mut covariance, information) = (joint_covariance(solution, fit).leading(p), &solution.information.reml);
         covariance.add_scaled(UNKNOWN, &solution.problem.pools[0].leading(p));
         let variance_covariance = OrderedCholesky::full(information)
             .map_or_else(|| face.inverse_of_expected(information), |factor| factor.inverse());
-        Self { covariance, gradients, variance_covariance, to_reml: fit.to_reml.clone() }
+        Self { covariance, gradients, variance_covariance, to_reml: fit.to_reml.clone(), motion: point.motion() }
     }
 
     /// For coefficients `transform` times these, and variances `unit` times these.
@@ -59,16 +62,22 @@ impl Sampling {
             gradients: self.gradients.iter().map(|gradient| transform.sandwich(gradient).scaled(1.0 / unit)).collect(),
             variance_covariance: self.variance_covariance.clone().scaled(unit * unit),
             to_reml: self.to_reml.iter().map(|change| change * unit).collect(),
+            motion: self.motion.times(&transform.transposed()).scaled(1.0 / unit),
         }
     }
 
     /// The degrees of freedom of a variance that has this gradient in the variance components.
     pub fn df_of(&self, variance: f64, gradient: &[f64]) -> f64 {
+        self.df_allowing(variance, gradient, 0.0)
+    }
+
+    /// The same for a variance that is known to fall short by about so much.
+    fn df_allowing(&self, variance: f64, gradient: &[f64], shortfall: f64) -> f64 {
         let relative: Vec<f64> = gradient.iter().map(|slope| slope / variance).collect();
         let df = 2.0 / self.variance_covariance.quadratic(&relative);
         let df = if df > 0.0 { df.clamp(FEWEST_DF, MOST_DF) } else { MOST_DF };
         // The standard error stays the likelihood's own, so what REML would add to it is taken from the df.
-        match dot(&relative, &self.to_reml) {
+        match dot(&relative, &self.to_reml).max(0.0) + shortfall / variance {
             growth if growth > 0.0 => widened(df, (1.0 + growth).sqrt()).clamp(FEWEST_DF, df),
             _ => df,
         }
@@ -82,7 +91,9 @@ impl Sampling {
         };
         let slopes: Vec<Vec<f64>> = self.gradients.iter().map(quadratics).collect();
         let with_df = |(i, variance): (usize, f64)| {
-            (variance, self.df_of(variance, &slopes.iter().map(|s| s[i]).collect::<Vec<_>>()))
+            // Kenward and Roger (1997) count the error from the variances twice, and the Hessian has it once.
+            let shortfall = self.variance_covariance.quadratic(&self.motion.apply(contrasts.row(i)));
+            (variance, self.df_allowing(variance, &slopes.iter().map(|s| s[i]).collect::<Vec<_>>(), shortfall))
         };
         quadratics(&self.covariance).into_iter().enumerate().map(with_df).collect()
     }

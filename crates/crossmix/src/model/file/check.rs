@@ -131,6 +131,7 @@ pub(super) fn estimates(estimates: &Estimates, groups: &Groups) -> Result<()> {
     let are_square = [&sampling.variance_covariance, &estimates.information].iter().all(|m| is_sized(m, size, size));
     require(are_square && is_sized(&squares.weights, strata, strata), "matrices")?;
     require(sampling.gradients.iter().chain([&sampling.covariance]).all(|m| is_sized(m, p, p)), "matrices")?;
+    require(is_sized(&sampling.motion, if is_generalised { size } else { 0 }, p), "matrices")?;
     let fits = |(k, effects): (usize, &Matrix)| is_sized(effects, groups.terms[k].levels() * pattern.width(k), p + 1);
     require(
         estimates.effects.len() == groups.terms.len() && estimates.effects.iter().enumerate().all(fits),

@@ -29,14 +29,15 @@ fn matrices(all: Vec<stored::Matrix>) -> Result<Vec<Matrix>> {
 
 pub(super) fn file(stored::File { model, cells, .. }: stored::File) -> Result<(Estimates, Groups)> {
     let (mut design, mut results) = (design(model.design)?, results(model.results)?);
-    let (mut to_reml, mut latent) = (Vec::new(), None);
+    let (mut to_reml, mut motion, mut latent) = (Vec::new(), Matrix::zeros(0, model.kept.len()), None);
     if let Some(own) = model.generalised {
         (results.family, results.link) = (own.family.parse().map_err(damaged)?, own.link.parse().map_err(damaged)?);
         [results.dispersion, results.dispersion_lower, results.dispersion_upper] = own.dispersion;
         results.overdispersion = own.overdispersion;
         design.outcome = Outcome::of(results.family, Some(results.link)).map_err(damaged)?;
         design.failures = own.failures.map(expression);
-        (to_reml, latent) = (own.to_reml, Some(Latent { variance: own.latent_variance, replicates: own.replicates }));
+        (to_reml, motion) = (own.to_reml, matrix(own.motion)?);
+        latent = Some(Latent { variance: own.latent_variance, replicates: own.replicates });
     }
     check::design(&design)?;
     let groups = groups(cells, &design)?;
@@ -55,6 +56,7 @@ pub(super) fn file(stored::File { model, cells, .. }: stored::File) -> Result<(E
             gradients: matrices(sampling.gradients)?,
             variance_covariance: matrix(sampling.variance_covariance)?,
             to_reml,
+            motion,
         },
         variances: Variances::from_fn(&groups.pattern, |k, _| model.variances[k]),
         effects: matrices(model.effects)?,

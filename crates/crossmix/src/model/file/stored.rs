@@ -61,6 +61,7 @@ pub(super) struct Generalised {
     pub dispersion: [Option<f64>; 3],
     pub overdispersion: Option<f64>,
     pub to_reml: Vec<f64>,
+    pub motion: Matrix,
     pub latent_variance: f64,
     pub replicates: f64,
 }

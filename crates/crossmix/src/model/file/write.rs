@@ -69,6 +69,7 @@ pub(super) fn model(from: &Estimates) -> stored::Model {
             dispersion: [from.results.dispersion, from.results.dispersion_lower, from.results.dispersion_upper],
             overdispersion: from.results.overdispersion,
             to_reml: sampling.to_reml.clone(),
+            motion: matrix(&sampling.motion),
             latent_variance: latent.variance,
             replicates: latent.replicates,
         }),
