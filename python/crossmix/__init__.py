@@ -1,4 +1,4 @@
-"""Exact linear mixed models with crossed random effects, and intervals that need no normality.
+"""Mixed models with crossed random effects, and intervals that need no normality.
 
 >>> import crossmix
 >>> data = crossmix.simulate(rows=20, columns=10, replicates=3, seed=1)

@@ -1,4 +1,4 @@
-//! Exact linear mixed models with crossed random effects, and intervals that need no normality.
+//! Mixed models with crossed random effects, and intervals that need no normality.
 //!
 //! ```
 //! use crossmix::{Formula, Options, Simulation};

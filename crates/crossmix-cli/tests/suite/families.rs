@@ -31,7 +31,8 @@ fn estimates_wald_intervals_effects_and_predictions_are_glmm_tmb_s() {
         let close = |what: &str, ours: f64, theirs: &Value, allowed: f64| {
             assert!((ours - number(theirs)).abs() <= allowed, "{formula}, {link}: {what} is {ours}, not {theirs}");
         };
-        let mut arguments = vec!["fit", DATA, formula, "--family", family, "--link", link, "--intervals", "wald", "--json"];
+        let mut arguments =
+            vec!["fit", DATA, formula, "--family", family, "--link", link, "--intervals", "wald", "--json"];
         arguments.extend(["--save", &model, "--effects", &effects]);
         arguments.extend(case["weights"][0].as_str().into_iter().flat_map(|column| ["--weights", column]));
         let fit = run(&arguments).json();
@@ -56,7 +57,12 @@ fn estimates_wald_intervals_effects_and_predictions_are_glmm_tmb_s() {
         let theta = || ["dispersion_lower", "dispersion_upper", "dispersion"].map(|key| number(&fit[key]));
         all(Vec::from_iter((family == "negative-binomial").then(theta)), "dispersion");
 
-        close("an effect", rows(&std::fs::read_to_string(&effects).unwrap())[0][2].parse().unwrap(), &case["effect"][0], 1e-4);
+        close(
+            "an effect",
+            rows(&std::fs::read_to_string(&effects).unwrap())[0][2].parse().unwrap(),
+            &case["effect"][0],
+            1e-4,
+        );
         for (scale, key) in [("response", "fitted"), ("link", "links")] {
             let predicted = run(&["predict", &model, DATA, "--scale", scale]).text();
             (0..3).for_each(|i| close(key, rows(&predicted)[i][0].parse().unwrap(), &case[key][i], 1e-4));
@@ -69,7 +75,8 @@ fn a_profile_ends_where_the_deviance_has_risen_by_the_quantile() {
     let fit = binomial(&["fit", DATA, BINARY, "--intervals", "profile", "--json"]).json();
     for end in ["lower", "upper"] {
         let held = format!("right ~ offset({} * x) + f + (1|a) + (1|b)", fit["fixed"][1][end]);
-        let fall = number(&fit["log_likelihood"]) - number(&binomial(&["fit", DATA, &held, "--json"]).json()["log_likelihood"]);
+        let fall = number(&fit["log_likelihood"])
+            - number(&binomial(&["fit", DATA, &held, "--json"]).json()["log_likelihood"]);
         assert!((2.0 * fall - 3.841_459).abs() < 3e-3, "{fall}");
     }
     let compared = binomial(&["compare", DATA, "right ~ x + f", "right ~ x + f + (1|a)", BINARY, "--json"]).json();
@@ -85,8 +92,12 @@ fn rows_merge_alike_in_any_order_at_any_thread_count_and_in_a_stream() {
     let many = scratch.write("many.csv", format!("{header}\n{}", body.repeat(copies)));
     let lines: String = body.lines().rev().map(|line| format!("{line},{copies}\n")).collect();
     let weighted = scratch.write("weighted.csv", format!("{header},w\n{lines}"));
-    for (formula, family) in [("right ~ x + (x|a) + (1|b)", "binomial"), ("count ~ f + (1|a) + (1|b)", "negative-binomial")] {
-        let fit = |data: &str, flags: &[&str]| run(&[&["fit", data, formula, "--family", family, "--json"], flags].concat()).json();
+    for (formula, family) in
+        [("right ~ x + (x|a) + (1|b)", "binomial"), ("count ~ f + (1|a) + (1|b)", "negative-binomial")]
+    {
+        let fit = |data: &str, flags: &[&str]| {
+            run(&[&["fit", data, formula, "--family", family, "--json"], flags].concat()).json()
+        };
         let one = fit(&many, &["--threads", "1"]);
         assert_eq!(one, fit(&many, &["--threads", "2"]));
         for other in [fit(&many, &["--stream"]), fit(&weighted, &["--weights", "w"])] {
@@ -143,7 +154,11 @@ fn separation_names_its_term_and_leaves_the_other_estimates_as_they_are() {
         let rest = binomial(&["fit", DATA, formula, "--link", link, "--subset", "f != 'top'", "--json"]).json();
         let note = message(&fit, "separation");
         assert!(note.contains("`f` picks out") && note.contains("are all successes, so `ftop` would"), "{note}");
-        assert!(fit["fixed"][3]["std_error"].is_null() && fit["fixed"][3]["p_value"].is_null() && fit["tests"][1]["f"].is_null());
+        assert!(
+            fit["fixed"][3]["std_error"].is_null()
+                && fit["fixed"][3]["p_value"].is_null()
+                && fit["tests"][1]["f"].is_null()
+        );
         assert_alike(&fit["log_likelihood"], &rest["log_likelihood"], 1e-9, link);
         for (j, key) in (0..3).flat_map(|j| [(j, "estimate"), (j, "std_error"), (j, "upper")]) {
             assert!((number(&fit["fixed"][j][key]) - number(&rest["fixed"][j][key])).abs() < 1e-3, "{link}: {key} {j}");
@@ -161,7 +176,9 @@ fn doubts_about_the_family_are_voiced() {
     let fit = |formula: &str, family: &str| run(&["fit", DATA, formula, "--family", family, "--json"]).json();
     let counts = "count ~ x + f + offset(log(n)) + (x|a) + (1|b)";
     let [poisson, wider] = ["poisson", "negative-binomial"].map(|family| fit(counts, family));
-    assert!(message(&poisson, "overdispersion").contains("negative-binomial") && !codes(&wider).contains(&"overdispersion"));
+    assert!(
+        message(&poisson, "overdispersion").contains("negative-binomial") && !codes(&wider).contains(&"overdispersion")
+    );
     let narrower = fit("n ~ (1|a)", "negative-binomial");
     assert!(narrower["dispersion"].is_null() && narrower["dispersion_lower"].as_f64() > Some(10.0));
     assert_alike(&narrower["log_likelihood"], &fit("n ~ (1|a)", "poisson")["log_likelihood"], 1e-10, "the limit");
@@ -198,7 +215,9 @@ fn an_unseen_level_adds_its_variance_to_the_link() {
         rows(&printed)[0].iter().map(|field| field.parse().unwrap()).collect::<Vec<f64>>()
     };
     let (link, response, intercept) = (predict("link"), predict("response"), &fit["fixed"][0]);
-    let variance = number(&intercept["std_error"]).powi(2) + number(&fit["random"][0]["variance"]) + number(&fit["random"][1]["variance"]);
+    let variance = number(&intercept["std_error"]).powi(2)
+        + number(&fit["random"][0]["variance"])
+        + number(&fit["random"][1]["variance"]);
     assert!((link[0] - number(&intercept["estimate"])).abs() < 1e-12 && (link[1].powi(2) - variance).abs() < 1e-12);
     assert!([0, 2, 3].iter().all(|&j| (response[j] - 1.0 / (1.0 + (-link[j]).exp())).abs() < 1e-12));
 }
@@ -210,7 +229,8 @@ fn influence_is_near_the_change_from_leaving_a_level_out() {
         let fit = binomial(&["fit", DATA, formula, "--subset", subset, "--json"]).json();
         [&fit["fixed"][0]["estimate"], &fit["fixed"][1]["estimate"], &fit["random"][0]["variance"]].map(number)
     };
-    let (printed, whole, mut sums) = (binomial(&["influence", DATA, formula, "--by", "a"]).text(), estimates("n > 0"), [[0.0; 2]; 3]);
+    let (printed, whole, mut sums) =
+        (binomial(&["influence", DATA, formula, "--by", "a"]).text(), estimates("n > 0"), [[0.0; 2]; 3]);
     assert!(printed.starts_with("level,(Intercept),x,var(a),var(b)\n"));
     for row in rows(&printed) {
         for (j, without) in estimates(&format!("a != '{}'", row[0])).iter().enumerate() {

@@ -170,3 +170,14 @@ fn a_summary_that_is_too_large_is_refused_before_it_is_made() {
         }
     }
 }
+
+#[test]
+fn merged_rows_that_do_not_fit_in_memory_are_refused_with_their_size() {
+    let scratch = Scratch::new();
+    let rows: String = (0..300_000).map(|i| format!("{},{},f{},{i},{}\n", i % 31, i % 37, i % 301, i % 2)).collect();
+    let data = scratch.write("long.csv", format!("a,b,f,x,y\n{rows}"));
+    let command = format!("crossmix fit {data} 'y ~ f + x + (1|a) + (1|b)' --family binomial --threads 2 --stream");
+    let ran = in_shell(&format!("ulimit -v 2000000; {command}"));
+    let errors = String::from_utf8_lossy(&ran.stderr);
+    assert!(ran.status.code() == Some(1) && errors.contains("different rows") && errors.contains(" GB"), "{errors}");
+}
