@@ -22,6 +22,9 @@ pub struct Settings {
     method: Option<String>,
     intervals: Option<String>,
     level: Option<f64>,
+    tests: Option<String>,
+    draws: Option<usize>,
+    seed: Option<u64>,
     /// `None` for one on each core.
     pub threads: Option<usize>,
 }
@@ -34,6 +37,9 @@ impl Settings {
             method: self.method.as_deref().map_or(Ok(usual.method), str::parse)?,
             intervals: self.intervals.as_deref().map_or(Ok(usual.intervals), str::parse)?,
             level: self.level.unwrap_or(usual.level),
+            tests: self.tests.as_deref().map_or(Ok(usual.tests), str::parse)?,
+            draws: self.draws.unwrap_or(usual.draws),
+            seed: self.seed.unwrap_or(usual.seed),
             watch: watch.clone(),
         })
     }

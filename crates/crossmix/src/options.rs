@@ -41,7 +41,7 @@ words!(Method, "method", Reml = "REML", Ml = "ML");
 
 /// How intervals are set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Intervals {
     /// Small-sample intervals that allow for heavy tails.
@@ -55,6 +55,12 @@ pub enum Intervals {
     Profile,
     /// From the Hessian and the normal law, as glmmTMB's `confint` gives.
     Wald,
+    /// For coefficients, the cluster jackknife, which survives a left-out slope or uneven noise. Else as `Adjusted`.
+    Robust,
+    /// For coefficients, Kenward and Roger's errors and degrees of freedom, as pbkrtest gives. Else as `Adjusted`.
+    KenwardRoger,
+    /// Percentiles of the parametric bootstrap, as lme4's `confint` gives with `method = "boot"`.
+    Bootstrap,
 }
 words!(
     Intervals,
@@ -63,8 +69,50 @@ words!(
     Asymptotic = "asymptotic",
     Normal = "normal",
     Profile = "profile",
-    Wald = "wald"
+    Wald = "wald",
+    Robust = "robust",
+    KenwardRoger = "kenward-roger",
+    Bootstrap = "bootstrap"
 );
+
+impl Intervals {
+    /// Whether those for the variances allow for heavy tails.
+    pub(crate) fn allows_for_tails(self) -> bool {
+        matches!(self, Self::Adjusted | Self::Asymptotic | Self::Robust | Self::KenwardRoger)
+    }
+}
+
+/// What the test of a fixed term allows for, as in lmerTest.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum TestType {
+    /// The terms before it.
+    I,
+    /// All the terms that do not contain it.
+    II,
+    /// All the others, with its effect averaged evenly over the factors of those that contain it.
+    #[default]
+    III,
+}
+
+impl std::fmt::Display for TestType {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        std::fmt::Debug::fmt(self, f)
+    }
+}
+
+impl std::str::FromStr for TestType {
+    type Err = crate::Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Ok(match &*text.to_uppercase() {
+            "1" | "I" => Self::I,
+            "2" | "II" => Self::II,
+            "3" | "III" => Self::III,
+            _ => fail!(Usage, "unknown type of tests `{text}`; choose 1, 2 or 3"),
+        })
+    }
+}
 
 /// How a factor becomes columns.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -91,13 +139,27 @@ pub struct Options {
     pub intervals: Intervals,
     /// The confidence level; 0.95 by default.
     pub level: f64,
+    /// Type III by default.
+    pub tests: TestType,
+    /// The bootstrap's number of draws; 1,000 by default.
+    pub draws: usize,
+    /// The seed of those draws; 1 by default.
+    pub seed: u64,
     /// Receives progress, and can cancel the fit.
     pub watch: Watch,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { method: Method::default(), intervals: Intervals::default(), level: 0.95, watch: Watch::default() }
+        Self {
+            method: Method::default(),
+            intervals: Intervals::default(),
+            level: 0.95,
+            tests: TestType::default(),
+            draws: 1000,
+            seed: 1,
+            watch: Watch::default(),
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use super::{Coded, Design, FixedTerm, Part, combinations};
 
 impl Design {
     /// Whether `outer` adds only factors to `inner`.
-    fn contains(&self, outer: &FixedTerm, inner: &FixedTerm) -> bool {
+    pub fn contains(&self, outer: &FixedTerm, inner: &FixedTerm) -> bool {
         let has = |term: &FixedTerm, variable| term.parts.iter().any(|part| part.variable == variable);
         let is_factor = |variable: usize| matches!(self.variables[variable], Coded::Factor(_));
         inner.parts.iter().all(|part| has(outer, part.variable))

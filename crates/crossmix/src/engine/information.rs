@@ -67,37 +67,68 @@ fn average_error(point: &Point, cone: &Cone) -> f64 {
     (2.0 * (0..cone.packing.size).map(|a| along(cone.frame.column(a))).fold(0.0, f64::max)).sqrt()
 }
 
-/// The columns of the information for one block's parameters, by ML and by REML.
-fn columns_of(engine: &dyn Engine, point: &Point, cone: &Cone) -> Result<Option<Vec<[Vec<f64>; 2]>>> {
-    let (packing, size) = (&cone.packing, point.variances.len());
-    let (shares, mut found) = (cone.in_frame(&point.variances), [(); 2].map(|()| Matrix::zeros(0, size)));
-    for ((a, b), probe) in pairs(packing.size).zip(cone.probes(size)) {
-        let is_residual = point.variances.is_residual(packing.places[0]);
-        let step = STEP * if is_residual { 1.0 } else { shares[(a, a)].min(shares[(b, b)]).max(1.0) };
-        let Some(columns) = differences(engine, point, &probe, step)? else { return Ok(None) };
-        found.iter_mut().zip(columns).for_each(|(found, column)| found.push_row(column));
-    }
-    let column = |&k: &usize| found.each_ref().map(|found| found.sum_of_rows(&cone.of_probes(k, size)));
-    Ok(Some(packing.places.iter().map(column).collect()))
+/// A direction for finite differences, and its weight in the direction of each parameter.
+pub(crate) struct Probe {
+    direction: Vec<f64>,
+    step: f64,
+    pub weights: Vec<f64>,
 }
 
-/// The information times a direction, for ML and for REML. A second point is used where it costs nothing.
-fn differences(engine: &dyn Engine, point: &Point, direction: &[f64], step: f64) -> Result<Option<[Vec<f64>; 2]>> {
-    let traces_at = |multiple: f64| {
-        let mut variances = point.variances.clone();
-        add_scaled(&mut variances, multiple * step, direction);
-        let criterion = Criterion { traces_only: true, ..Method::Reml.into() };
-        Ok(engine.evaluate(&variances, &criterion)?.map(|moved| METHODS.map(|m| moved.traces(m).to_vec())))
-    };
-    let Some(near) = traces_at(1.0)? else { return Ok(None) };
-    let far = if engine.cost() == Cost::Negligible { traces_at(2.0)? } else { None };
-    let entry = |m: usize, j: usize| {
-        let (here, near) = (point.traces(METHODS[m])[j], near[m][j]);
-        // Without a second point, a trace is taken to fall as the reciprocal of the variance plus its noise.
-        let curvature = far.as_ref().map_or(STEP * (here - near), |far| 0.5 * (far[m][j] - 2.0 * near + here));
-        -0.5 * (near - here - curvature) / step
-    };
-    Ok(Some([0, 1].map(|m| (0..point.variances.len()).map(|j| entry(m, j)).collect())))
+impl Probe {
+    /// As many as the block has parameters.
+    pub fn all_of(point: &Point, cone: &Cone) -> Vec<Self> {
+        let (packing, size, shares) = (&cone.packing, point.variances.len(), cone.in_frame(&point.variances));
+        let mut weights = Matrix::zeros(size, packing.places.len());
+        packing.places.iter().for_each(|&k| weights.row_mut(k).copy_from_slice(&cone.of_probes(k, size)));
+        let is_residual = point.variances.is_residual(packing.places[0]);
+        let probe = |(i, ((a, b), direction))| Self {
+            direction,
+            step: STEP * if is_residual { 1.0 } else { shares[(a, a)].min(shares[(b, b)]).max(1.0) },
+            weights: weights.column(i),
+        };
+        pairs(packing.size).zip(cone.probes(size)).enumerate().map(probe).collect()
+    }
+
+    /// The derivative of some values of a point. `is_fine` takes a second step; without it, each value is taken to
+    /// fall as the reciprocal of the variance plus its noise, as a trace does.
+    pub fn rates(
+        &self,
+        engine: &dyn Engine,
+        point: &Point,
+        is_fine: bool,
+        observe: &dyn Fn(&Point) -> Vec<f64>,
+    ) -> Result<Option<Vec<f64>>> {
+        let after = |steps: f64| {
+            let mut variances = point.variances.clone();
+            add_scaled(&mut variances, steps * self.step, &self.direction);
+            let criterion = Criterion { traces_only: true, ..Method::Reml.into() };
+            Ok(engine.evaluate(&variances, &criterion)?.as_ref().map(observe))
+        };
+        let Some(near) = after(1.0)? else { return Ok(None) };
+        let far = if is_fine { after(2.0)? } else { None };
+        let rate = |(j, here): (usize, f64)| {
+            let curvature = far.as_ref().map_or(STEP * (here - near[j]), |far| 0.5 * (far[j] - 2.0 * near[j] + here));
+            (near[j] - here - curvature) / self.step
+        };
+        Ok(Some(observe(point).into_iter().enumerate().map(rate).collect()))
+    }
+}
+
+/// The columns of the information for one block's parameters, by ML and by REML.
+fn columns_of(engine: &dyn Engine, point: &Point, cone: &Cone) -> Result<Option<Vec<[Vec<f64>; 2]>>> {
+    let (size, traces) = (point.variances.len(), |point: &Point| METHODS.map(|method| point.traces(method)).concat());
+    let mut columns = vec![[vec![0.0; size], vec![0.0; size]]; cone.packing.places.len()];
+    for probe in Probe::all_of(point, cone) {
+        let Some(rates) = probe.rates(engine, point, engine.cost() == Cost::Negligible, &traces)? else {
+            return Ok(None);
+        };
+        for (both, &k) in columns.iter_mut().zip(&cone.packing.places) {
+            both.iter_mut()
+                .zip(rates.chunks(size))
+                .for_each(|(column, rates)| add_scaled(column, -0.5 * probe.weights[k], rates));
+        }
+    }
+    Ok(Some(columns))
 }
 
 /// An entry that an earlier column gave too becomes the mean of the two.

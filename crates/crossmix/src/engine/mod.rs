@@ -11,7 +11,7 @@ mod point;
 mod scores;
 mod strata;
 
-pub(crate) use information::expected_information;
+pub(crate) use information::{Probe, expected_information};
 pub(crate) use interface::{Engine, Posterior, Summand, too_extreme};
 pub(crate) use laplace::{Laplace, Summit};
 pub(crate) use likelihood::Likelihood;

@@ -2,11 +2,14 @@
 
 use super::face::Face;
 use super::joint::joint_covariance;
+use crate::engine::Point;
 use crate::numeric::{MOST_DF, Matrix, OrderedCholesky, dot};
 use crate::solution::Solution;
 
 /// With fewer degrees of freedom than this the quantiles of t overflow.
 const FEWEST_DF: f64 = 0.1;
+/// Degrees of freedom this close are one stratum's: they differ only by the error of the information.
+const SAME_DF: f64 = 1e-6;
 
 /// The variance given to what separation leaves undetermined: on the scale of a link, it says that nothing is known.
 const UNKNOWN: f64 = 1e4;
@@ -38,21 +41,36 @@ pub(crate) struct Sampling {
 impl Sampling {
     /// In the working basis.
     pub fn new(solution: &Solution) -> Self {
-        let (point, method) = (&solution.point, solution.method);
-        let (face, p) = (Face::of(solution), point.coefficients.len());
-        let gradients = point.grams.iter().map(|gram| point.covariance.sandwich(&gram.leading(p))).collect();
+        let (point, method, face) = (&solution.point, solution.method, Face::of(solution));
         let Some(fit) = &solution.generalised else {
-            let variance_covariance = face
-                .inverse_of_observed(&point.observed_information(&solution.information, method))
-                .unwrap_or_else(|| face.inverse_of_expected(solution.information.of(method)));
-            let (covariance, motion) = (point.covariance.clone(), Matrix::zeros(0, p));
-            return Self { covariance, gradients, variance_covariance, to_reml: Vec::new(), motion };
+            let observed = face.inverse_of_observed(&point.observed_information(&solution.information, method));
+            return Self::of_linear(
+                point,
+                observed.unwrap_or_else(|| face.inverse_of_expected(solution.information.of(method))),
+            );
         };
-        let (mut covariance, information) = (joint_covariance(solution, fit).leading(p), &solution.information.reml);
+        let (p, information) = (point.coefficients.len(), &solution.information.reml);
+        let mut covariance = joint_covariance(solution, fit).leading(p);
         covariance.add_scaled(UNKNOWN, &solution.problem.pools[0].leading(p));
         let variance_covariance = OrderedCholesky::full(information)
             .map_or_else(|| face.inverse_of_expected(information), |factor| factor.inverse());
-        Self { covariance, gradients, variance_covariance, to_reml: fit.to_reml.clone(), motion: point.motion() }
+        Self {
+            covariance,
+            to_reml: fit.to_reml.clone(),
+            motion: point.motion(),
+            ..Self::of_linear(point, variance_covariance)
+        }
+    }
+
+    pub(super) fn of_linear(point: &Point, variance_covariance: Matrix) -> Self {
+        let p = point.coefficients.len();
+        Self {
+            covariance: point.covariance.clone(),
+            gradients: point.grams.iter().map(|gram| point.covariance.sandwich(&gram.leading(p))).collect(),
+            variance_covariance,
+            to_reml: Vec::new(),
+            motion: Matrix::zeros(0, p),
+        }
     }
 
     /// For coefficients `transform` times these, and variances `unit` times these.
@@ -85,16 +103,29 @@ impl Sampling {
 
     /// The variance and the degrees of freedom of each row of `contrasts`.
     pub fn of_contrasts(&self, contrasts: &Matrix) -> Vec<(f64, f64)> {
-        let quadratics = |matrix: &Matrix| {
-            let images = contrasts.times(matrix);
-            (0..contrasts.rows()).map(|i| dot(images.row(i), contrasts.row(i))).collect::<Vec<f64>>()
-        };
-        let slopes: Vec<Vec<f64>> = self.gradients.iter().map(quadratics).collect();
+        let slopes: Vec<Vec<f64>> = self.gradients.iter().map(|gradient| gradient.quadratics(contrasts)).collect();
         let with_df = |(i, variance): (usize, f64)| {
             // Kenward and Roger (1997) count the error from the variances twice, and the Hessian has it once.
             let shortfall = self.variance_covariance.quadratic(&self.motion.apply(contrasts.row(i)));
             (variance, self.df_allowing(variance, &slopes.iter().map(|s| s[i]).collect::<Vec<_>>(), shortfall))
         };
-        quadratics(&self.covariance).into_iter().enumerate().map(with_df).collect()
+        self.covariance.quadratics(contrasts).into_iter().enumerate().map(with_df).collect()
+    }
+
+    /// The F statistic that these contrasts are zero, with the denominator degrees of freedom of Fai and Cornelius (1996).
+    pub fn test(&self, values: &[f64], contrasts: &Matrix) -> Option<(f64, f64)> {
+        let (q, covariance) = (values.len() as f64, contrasts.sandwich(&self.covariance));
+        let f = dot(values, &OrderedCholesky::full(&covariance)?.solve(values)) / q;
+        let independent = covariance.eigen()?.1.times(contrasts);
+        let df: Vec<f64> = self.of_contrasts(&independent).into_iter().map(|(_, df)| df).collect();
+        let df2 = if df.iter().all(|other| (other - df[0]).abs() < SAME_DF * df[0]) {
+            df.iter().sum::<f64>() / q
+        } else if df.iter().any(|&df| df <= 2.0) {
+            2.0
+        } else {
+            // 2E/(E − q) with E = Σ df/(df − 2), written so that nothing cancels at large df.
+            2.0 + q / df.iter().map(|df| 1.0 / (df - 2.0)).sum::<f64>()
+        };
+        Some((f, df2))
     }
 }

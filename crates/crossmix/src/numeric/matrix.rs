@@ -306,6 +306,12 @@ impl Matrix {
         v.iter().enumerate().map(|(i, value)| value * dot(self.row(i), v)).sum()
     }
 
+    /// The same for each row of `rows`.
+    pub fn quadratics(&self, rows: &Self) -> Vec<f64> {
+        let images = rows.times(self);
+        (0..rows.rows).map(|i| dot(images.row(i), rows.row(i))).collect()
+    }
+
     /// The trace of the product of two symmetric matrices, on the size of `self`.
     pub fn trace_with(&self, other: &Self) -> f64 {
         (0..self.rows).map(|i| dot(self.row(i), other.row(i))).sum()

@@ -8,6 +8,8 @@ use crate::numeric::{Matrix, OrderedCholesky, dot, with_fixed_width};
 
 /// A column is aliased when less than this share of its centred sum of squares is left after the earlier columns.
 const ALIASED: f64 = 1e-11;
+/// The weights of aliased columns are good to about ten digits, and those of a hypothesis are near 1.
+const ESTIMABLE: f64 = 1e-6;
 /// Cells are taken in chunks, dealt out to a fixed number of tasks.
 const CHUNK: usize = 1024;
 const SHARES: usize = 8;
@@ -145,6 +147,14 @@ impl Basis {
             },
             mix,
         )
+    }
+
+    /// Whether the data determine these weights on the intercept and all the model columns, aliased ones included.
+    pub fn can_estimate(&self, weights: &[f64]) -> bool {
+        self.aliases.iter().all(|(alias, on_kept)| {
+            let parts = || self.kept.iter().zip(on_kept).map(|(&j, weight)| weight * weights[j]);
+            (weights[*alias] - parts().sum::<f64>()).abs() < ESTIMABLE * parts().map(f64::abs).fold(1.0, f64::max)
+        })
     }
 
     pub fn centred_coefficients(&self, working: &[f64]) -> Vec<f64> {
