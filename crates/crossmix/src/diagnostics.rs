@@ -45,6 +45,7 @@ impl Diagnostic {
                 | "wide"
                 | "missing_label"
                 | "no_intercept"
+                | "interaction"
         )
     }
 }
@@ -228,7 +229,8 @@ pub(crate) fn no_interval<S: AsRef<str>>(parameters: impl IntoIterator<Item = S>
 
 pub(crate) fn no_test(term: &str) -> Diagnostic {
     let message = format!(
-        "no type III test for `{term}`: it averages over combinations of levels that the data lack, or its columns are all but aliased, or separated"
+        "no test for `{term}`: it averages over combinations of levels that the data lack, or its columns are all but aliased, \
+         or separated, or too many for the levels of the random terms"
     );
     Diagnostic::new("undefined_test", message)
 }
@@ -289,4 +291,42 @@ pub(crate) fn no_excess() -> Diagnostic {
     let message =
         "the counts vary no more than Poisson ones, so the dispersion θ is infinite and the fit is the Poisson's";
     Diagnostic::new("boundary", message.to_owned())
+}
+
+pub(crate) fn effect_varies(terms: &[String], group: &str, slopes: &str, ratio: f64) -> Diagnostic {
+    let message = format!(
+        "the effect of {} varies between the levels of `{group}` more than the model allows, or the noise grows with it, \
+         so its interval may need to be {:.1} times as long. Fit the slope, with ({slopes}|{group}), or use `--intervals robust`",
+        quoted_list(terms),
+        ratio.sqrt()
+    );
+    Diagnostic::new("effect_varies", message)
+}
+
+pub(crate) fn failed_draws(failed: usize, draws: usize) -> Diagnostic {
+    let message = format!(
+        "{failed} of the {draws} bootstrap fits did not converge or were separated, and the intervals leave them out"
+    );
+    Diagnostic::new("failed_draws", message)
+}
+
+pub(crate) fn short_percentiles(group: &str, levels: usize) -> Diagnostic {
+    let message = format!(
+        "`{group}` has only {levels} levels, and with so few the bootstrap's intervals cover less often than they claim; \
+         adjusted intervals allow for that"
+    );
+    Diagnostic::new("few_levels", message)
+}
+
+pub(crate) fn not_estimable(count: usize) -> Diagnostic {
+    let message = format!(
+        "{count} of the means and differences cannot be estimated: they need combinations of levels that the data lack, or that are separated"
+    );
+    Diagnostic::new("not_estimable", message)
+}
+
+pub(crate) fn averaged_interaction(of: &str, term: &str) -> Diagnostic {
+    let message =
+        format!("`{of}` takes part in `{term}`, so these averages may hide differences; give the other factor as `by`");
+    Diagnostic::new("interaction", message)
 }

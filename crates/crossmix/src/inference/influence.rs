@@ -73,7 +73,7 @@ pub(crate) fn changes(solution: &Solution, passes: &Passes, partitions: &[Partit
 }
 
 /// For each cell, its share of the pooled cross-products of the working columns with the residual.
-fn pooled_products(solution: &Solution, passes: &Passes) -> Result<Matrix> {
+pub(super) fn pooled_products(solution: &Solution, passes: &Passes) -> Result<Matrix> {
     let (problem, residual) = (&solution.problem, &solution.point.residual);
     let (groups, cells) = (&*problem.groups, problem.groups.cells.len());
     let deviations = problem.residuals(residual, Matrix::default(), |_| 0.0, &vec![1.0; cells]);

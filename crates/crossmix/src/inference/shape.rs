@@ -3,13 +3,14 @@
 use std::borrow::Cow;
 
 use super::tails::{Heaviness, Tails};
-use crate::Result;
+use super::varying::Scores;
 use crate::components::Components;
 use crate::engine::LevelScores;
 use crate::numeric::{Matrix, OrderedCholesky, SINGULAR, dot};
-use crate::problem::Layout;
+use crate::problem::{Layout, Partition};
 use crate::solution::Solution;
-use crate::source::{Passes, PowerSums};
+use crate::source::{Moments, Passes, PowerSums};
+use crate::{Diagnostic, Result};
 
 /// A level whose score has less than this share of its variance left after the fixed terms has no residual.
 pub(super) const ABSORBED: f64 = 1e-8;
@@ -19,6 +20,8 @@ const NO_INFORMATION: f64 = 1e-14;
 const TRIMMED_UP_TO: usize = 5000;
 /// Residuals in working units whose mean square is below this are the squares of rounding errors.
 const ALL_ZERO: f64 = 1e-26;
+/// A row that is certain has an infinite kurtosis and no weight. This keeps their product finite.
+const CERTAIN_KURTOSIS: f64 = 1e12;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Shape {
@@ -78,36 +81,55 @@ impl Shape {
 /// be reread or the family has none.
 pub(crate) type Shapes = Components<Option<Shape>>;
 
-pub(crate) fn shapes(solution: &Solution, passes: &Passes) -> Result<Shapes> {
+/// What the residuals say of the model.
+pub(crate) struct Checks {
+    pub shapes: Shapes,
+    /// The warnings of effects that vary.
+    pub varying: Vec<Diagnostic>,
+}
+
+pub(crate) fn checks(solution: &Solution, passes: &Passes) -> Result<Checks> {
     let (problem, groups) = (&solution.problem, &*solution.problem.groups);
-    if solution.generalised.is_some() {
-        let mut terms = of_terms(solution, &*solution.scores(passes.watch)?).into_iter();
-        return Ok(Components::from_fn(&groups.pattern, |_, _| terms.next()));
+    let factors = if problem.columns.is_empty() { Vec::new() } else { groups.outermost() };
+    if let Some((outcomes, fit)) = problem.outcomes.as_ref().zip(solution.generalised.as_ref()) {
+        let (levels, outcome) = (solution.scores(passes.watch)?, outcomes.outcome);
+        let mut terms = of_terms(solution, &levels).into_iter();
+        let of_row = |row: usize| {
+            (outcome.kurtosis(outcome.mean(fit.summit.links[row])[0], fit.excess) / outcomes.sizes[row])
+                .clamp(0.0, CERTAIN_KURTOSIS)
+        };
+        let (cells, kurtosis) =
+            (levels.products.units.apply(solution.linear_residual()), Matrix::column_of(outcomes.sizes.len(), of_row));
+        let scores = Scores {
+            cells: &cells,
+            cell_kurtosis: &|row| kurtosis.values()[row],
+            within: &Moments::default(),
+            kurtosis: 0.0,
+        };
+        let shapes = Components::from_fn(&groups.pattern, |_, _| terms.next());
+        return Ok(Checks { shapes, varying: scores.warnings(solution, &factors) });
     }
     let (terms, rows) = match &problem.layout {
         Some(layout) => of_strata(solution, layout),
         None => of_scores(solution, passes)?,
     };
-    let sums = if !groups.has_replicates() {
-        let mut values = vec![Vec::new(); rows.levels.len()];
-        for (cell, weight) in groups.weights().iter().enumerate() {
-            values[groups.residual_group(cell)].push(rows.cell_parts[cell] * rows.scales[cell] * weight.sqrt());
-        }
-        values.iter().map(|values| PowerSums::of(values)).collect()
-    } else if passes.source.rereadable() {
-        let residuals =
-            problem.residuals(&solution.point.residual, rows.slopes, |cell| rows.cell_parts[cell], &rows.scales);
-        problem.power_sums(passes, residuals)?
-    } else {
-        Vec::new()
-    };
+    let moments = rows.moments(solution, passes, &factors)?;
     // Rows that the terms absorb were given the value zero, and do not count.
-    let residuals = sums.into_iter().zip(rows.absorbed).zip(rows.levels).map(|((mut sums, absorbed), levels)| {
-        sums.0[0] -= absorbed;
-        Shape::of_sums(sums, levels)
-    });
+    let residuals =
+        moments.powers.iter().zip(&rows.absorbed).zip(&rows.levels).map(|((&(mut sums), absorbed), &levels)| {
+            sums.0[0] -= absorbed;
+            Shape::of_sums(sums, levels)
+        });
     let mut all = terms.into_iter().chain(residuals);
-    Ok(Components::from_fn(&groups.pattern, |_, _| all.next()))
+    let shapes: Shapes = Components::from_fn(&groups.pattern, |_, _| all.next());
+    let excess =
+        |shape: &Option<Shape>| shape.as_ref().and_then(Shape::moments).map_or(0.0, |[_, kurtosis]| kurtosis.max(0.0));
+    let kurtosis = shapes.residuals().iter().map(excess).fold(0.0, f64::max);
+    let of_cell_term = groups.cell_term().map_or(0.0, |term| excess(&shapes[groups.pattern.columns(term).start]));
+    let cell_kurtosis = |cell: usize| of_cell_term.max(kurtosis / groups.counts[cell]);
+    let varying = Scores { cells: &rows.scores, cell_kurtosis: &cell_kurtosis, within: &moments, kurtosis }
+        .warnings(solution, &factors);
+    Ok(Checks { shapes, varying })
 }
 
 /// A row's residual is its cell's scale times its deviation from the cell's slopes, plus the cell's part.
@@ -118,6 +140,31 @@ struct RowResiduals {
     /// For each residual group, the rows that have no residual, and the effective number of rows.
     absorbed: Vec<f64>,
     levels: Vec<f64>,
+    /// `Py` summed in each cell, if there are fixed terms to check with it.
+    scores: Vec<f64>,
+}
+
+impl RowResiduals {
+    /// There are none if they need a pass that the source cannot give.
+    fn moments(&self, solution: &Solution, passes: &Passes, factors: &[&Partition]) -> Result<Moments> {
+        let (problem, groups, point) = (&solution.problem, &*solution.problem.groups, &solution.point);
+        if !groups.has_replicates() {
+            let mut values = vec![Vec::new(); self.levels.len()];
+            for (cell, weight) in groups.weights().iter().enumerate() {
+                values[groups.residual_group(cell)].push(self.cell_parts[cell] * self.scales[cell] * weight.sqrt());
+            }
+            return Ok(Moments {
+                powers: values.iter().map(|values| PowerSums::of(values)).collect(),
+                ..Moments::default()
+            });
+        }
+        if !passes.source.rereadable() {
+            return Ok(Moments::default());
+        }
+        let residuals =
+            problem.residuals(&point.residual, self.slopes.clone(), |cell| self.cell_parts[cell], &self.scales);
+        problem.moments(passes, residuals, factors, point.variances.residuals())
+    }
 }
 
 fn of_strata(solution: &Solution, layout: &Layout) -> (Vec<Shape>, RowResiduals) {
@@ -134,9 +181,14 @@ fn of_strata(solution: &Solution, layout: &Layout) -> (Vec<Shape>, RowResiduals)
         Shape::of_values(values.clone(), values.len() as f64)
     };
     let (terms, cells) = ((0..groups.terms.len()).map(shape).collect(), groups.cells.len());
+    let scores = if solution.problem.columns.is_empty() {
+        Vec::new()
+    } else {
+        layout.scores(groups, &parts, &solution.point.variances)
+    };
     let cell_parts = if layout.cell.is_some() { vec![0.0; cells] } else { parts.cell };
     let (absorbed, levels) = (vec![0.0], vec![groups.observations]);
-    (terms, RowResiduals { cell_parts, slopes: Matrix::default(), scales: vec![1.0; cells], absorbed, levels })
+    (terms, RowResiduals { cell_parts, slopes: Matrix::default(), scales: vec![1.0; cells], absorbed, levels, scores })
 }
 
 /// `Z'V⁻¹T` and the diagonal of `Z'V⁻¹Z` for the variance `k`. In a block, `Z` is the combination of the working
@@ -221,6 +273,11 @@ fn of_scores(solution: &Solution, passes: &Passes) -> Result<(Vec<Shape>, RowRes
         scales,
         absorbed,
         levels: sums.iter().map(|[sum, squares]| sum * sum / squares).collect(),
+        scores: if solution.problem.columns.is_empty() {
+            Vec::new()
+        } else {
+            levels.products.units.apply(&point.residual)
+        },
     };
     Ok((of_terms(solution, &levels), rows))
 }

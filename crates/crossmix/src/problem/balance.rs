@@ -1,7 +1,7 @@
 //! Balanced data, whose V has five eigenspaces: the strata (paper, section 2).
 
 use super::groups::Groups;
-use crate::components::Components;
+use crate::components::{Components, Variances};
 use crate::numeric::Matrix;
 
 /// Which random terms are the rows, the columns and the cells of a complete, evenly filled grid.
@@ -58,6 +58,23 @@ impl Layout {
             means
         };
         Parts { grand, row: sweep(self.row), column: sweep(self.column), cell }
+    }
+
+    /// `V⁻¹` times a variable, summed in each cell, less a constant. Each part is over its stratum's eigenvalue.
+    pub fn scores(&self, groups: &Groups, parts: &Parts, variances: &Variances) -> Vec<f64> {
+        let share = |k: usize| variances[k] * groups.observations / groups.terms[k].levels() as f64;
+        let of_cells = variances.residual() + self.cell.map_or(0.0, share);
+        let mut scores: Vec<f64> = parts.cell.iter().map(|part| groups.counts[0] * part / of_cells).collect();
+        for (k, part) in
+            [(self.row, &parts.row), (self.column, &parts.column)].into_iter().filter_map(|(k, part)| Some((k?, part)))
+        {
+            let scale = groups.counts[0] / (of_cells + share(k));
+            scores
+                .iter_mut()
+                .zip(&groups.terms[k].level_of)
+                .for_each(|(score, &level)| *score += scale * part[level as usize]);
+        }
+        scores
     }
 
     /// The within, cell, row, column and mean strata. Some may have no degrees of freedom.

@@ -288,6 +288,16 @@ impl Groups {
         }
     }
 
+    /// The random terms that are nested in no other. Rows that share no level of these are independent.
+    pub fn outermost(&self) -> Vec<&Partition> {
+        let is_inside = |k: usize, j: usize| {
+            let (own, other) = (&self.terms[k], &self.terms[j]);
+            (own.levels(), k) > (other.levels(), j) && own.is_nested_in(other)
+        };
+        let terms = 0..self.terms.len();
+        terms.clone().filter(|&k| !terms.clone().any(|j| is_inside(k, j))).map(|k| &self.terms[k]).collect()
+    }
+
     /// The random intercept whose levels are the cells.
     pub fn cell_term(&self) -> Option<usize> {
         (0..self.terms.len()).find(|&term| self.is_cell_term(term))

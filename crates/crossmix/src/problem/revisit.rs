@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use super::groups::Partition;
 use super::imprint::{Imprint, check_rows};
 use super::working::{Problem, SummarisedColumns};
 use crate::Result;
-use crate::design::Design;
+use crate::design::{Design, Selection};
 use crate::numeric::{Matrix, dot};
-use crate::source::{Passes, PowerSums, Residuals};
+use crate::source::{Clustered, Moments, Passes, Residuals};
 use crate::table::{ColumnUse, merged};
 
 impl Problem {
@@ -41,12 +42,24 @@ impl Problem {
         }
     }
 
-    /// The moments of each group's residuals. A term that is constant within cells has no part in them, and is not read.
-    pub fn power_sums(&self, passes: &Passes, mut residuals: Residuals) -> Result<Vec<PowerSums>> {
-        let (mut design, mut is_read) = (Design::clone(&self.design), Vec::new());
+    /// The summarised columns that have a coefficient and vary within cells.
+    pub fn varying_columns(&self) -> Vec<usize> {
+        let SummarisedColumns { within, to_working, .. } = &self.summarised;
+        let varies = |&j: &usize| within[(j, j)] > 0.0 && to_working.row(j).iter().any(|&weight| weight != 0.0);
+        (0..self.design.width_of(&self.design.terms)).filter(varies).collect()
+    }
+
+    /// A pass over the [`Self::varying_columns`]. A term that has none of them is not read.
+    fn clustered(
+        &self,
+        mut residuals: Residuals,
+        factors: &[&Partition],
+        noise: &[f64],
+    ) -> (Arc<Selection>, Clustered) {
+        let (mut design, varying, mut is_read) = (Design::clone(&self.design), self.varying_columns(), Vec::new());
         design.terms.retain(|term| {
             let columns = is_read.len()..is_read.len() + self.design.term_width(term);
-            let varies = residuals.weights[columns.clone()].iter().any(|&weight| weight != 0.0);
+            let varies = varying.iter().any(|j| columns.contains(j));
             is_read.resize(columns.end, varies);
             varies
         });
@@ -59,7 +72,55 @@ impl Problem {
             self.selection.uses.iter().filter(|u| self.missing.iter().any(|(name, _)| *name == u.name)).cloned();
         let read = design.uses_of(design.terms.iter().chain(&design.slopes)).into_iter().chain(design.response.uses());
         let uses = merged(gappy.chain(read).chain(design.groups.iter().map(|name| ColumnUse::of_labels(name))));
-        passes.power_sums(&design.selection(uses).into(), Residuals { design: Arc::new(design), ..residuals })
+
+        let (SummarisedColumns { origin, means, .. }, factors) =
+            (&self.summarised, if varying.is_empty() { &[] } else { factors });
+        let (mut level_of, mut levels) = (vec![0; means.rows() * factors.len()], 0);
+        for (k, factor) in factors.iter().enumerate() {
+            let places = level_of.iter_mut().skip(k).step_by(factors.len());
+            places.zip(&factor.level_of).for_each(|(place, level)| *place = levels as u32 + level);
+            levels += factor.levels();
+        }
+        let selection = design.selection(uses).into();
+        let clustered = Clustered {
+            residuals: Residuals { design: Arc::new(design), ..residuals },
+            columns: varying.iter().map(|&j| is_read[..j].iter().filter(|&&is_read| is_read).count()).collect(),
+            means: Matrix::from_fn(means.rows(), varying.len(), |cell, j| {
+                origin[varying[j]] + means[(cell, varying[j])]
+            }),
+            level_of,
+            levels,
+            precisions: noise.iter().map(|variance| 1.0 / (variance * self.groups.units.mean_weight)).collect(),
+        };
+        (selection, clustered)
+    }
+
+    /// `noise` has the residual variances.
+    pub fn moments(
+        &self,
+        passes: &Passes,
+        residuals: Residuals,
+        factors: &[&Partition],
+        noise: &[f64],
+    ) -> Result<Moments> {
+        let (selection, clustered) = self.clustered(residuals, factors, noise);
+        passes.moments(&selection, clustered)
+    }
+
+    /// For each level of each factor, the cross-products within its cells of the working fixed columns, over the noise.
+    pub fn level_grams(&self, passes: &Passes, factors: &[&Partition], noise: &[f64]) -> Result<Vec<Matrix>> {
+        let (varying, p) = (self.varying_columns(), self.coefficients());
+        let unused = self.residuals(&vec![0.0; p + 1], Matrix::default(), |_| 0.0, &vec![1.0; self.groups.cells.len()]);
+        let (selection, clustered) = self.clustered(unused, factors, noise);
+        let to_working = Matrix::from_fn(p, varying.len(), |i, j| self.summarised.to_working[(varying[j], i)]);
+        let width = varying.len();
+        let in_working = |gram: &[f64]| to_working.sandwich(&Matrix::from_fn(width, width, |i, j| gram[i * width + j]));
+        Ok(passes.level_grams(&selection, clustered)?.chunks_exact(width * width).map(in_working).collect())
+    }
+
+    /// Each cell's means of the summarised columns, less a constant.
+    pub fn cell_means(&self) -> &Matrix {
+        &self.summarised.means
     }
 
     pub fn imprint(&self) -> Imprint {

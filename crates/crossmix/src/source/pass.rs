@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::clustered::Clustered;
 use super::ranks::Digits;
 use super::residuals::{Residuals, Sample};
-use super::survey::{self, SeenLevels, Summarised};
+use super::survey::{self, SeenLevels, SeenNumbers, Summarised};
 use crate::design::{BLOCK, Design, Rows, Selection};
 use crate::formula::Expression;
 use crate::numeric::Matrix;
@@ -73,12 +74,14 @@ pub struct Pass {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Task {
     Levels(Vec<String>),
+    Numbers(Vec<String>),
     Total(String, Expression),
     Digits(Digits),
     /// With an origin and a matrix, the summary is of the columns less the origin, times the matrix. The slopes
     /// stay as they are, before the last column.
     Summary(Arc<Design>, Option<(Vec<f64>, Matrix)>),
-    PowerSums(Residuals),
+    Moments(Arc<Clustered>),
+    LevelGrams(Clustered),
     CellProducts(Residuals),
     Sample(Residuals, Vec<f64>),
 }
@@ -90,6 +93,7 @@ pub struct Partial(pub(super) Answer);
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Answer {
     Levels(Vec<SeenLevels>),
+    Numbers(Vec<SeenNumbers>),
     /// Sums, which merge by addition.
     Sums(Vec<f64>),
     Summary(Box<Summarised>),
@@ -109,10 +113,12 @@ impl Pass {
             watch.check()?;
             Ok(Partial(match &self.task {
                 Task::Levels(columns) => Answer::Levels(survey::levels(&rows, range, columns)?),
+                Task::Numbers(columns) => Answer::Numbers(survey::numbers(&rows, range, columns)?),
                 Task::Total(label, expression) => Answer::Sums(survey::total(&rows, range, label, expression)?),
                 Task::Digits(digits) => Answer::Sums(digits.count(&rows, range)?),
                 Task::Summary(design, mix) => Answer::Summary(Box::new(survey::summarise(&rows, range, design, mix)?)),
-                Task::PowerSums(residuals) => Answer::Sums(residuals.power_sums(&rows, range)?),
+                Task::Moments(clustered) => Answer::Sums(clustered.moments(&rows, range)?),
+                Task::LevelGrams(clustered) => Answer::Sums(clustered.grams(&rows, range)?),
                 Task::CellProducts(residuals) => Answer::Sums(residuals.cell_products(&rows, range)?),
                 Task::Sample(residuals, units) => Answer::Sample(residuals.sample(&rows, range, units)?),
             }))
@@ -156,6 +162,9 @@ impl Partial {
         Ok(Self(match (self.0, other.0) {
             (Answer::Levels(a), Answer::Levels(b)) => {
                 Answer::Levels(a.into_iter().zip(b).map(|(a, b)| a.merge(&b)).collect())
+            }
+            (Answer::Numbers(a), Answer::Numbers(b)) => {
+                Answer::Numbers(a.into_iter().zip(b).map(|(a, b)| a.merge(&b)).collect())
             }
             (Answer::Sums(mut a), Answer::Sums(b)) => {
                 crate::numeric::add_scaled(&mut a, 1.0, &b);

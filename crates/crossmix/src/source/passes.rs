@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::clustered::{Clustered, Moments};
 use super::pass::{Answer, Pass, Source, Task};
 use super::ranks::at_ranks;
-use super::residuals::{PowerSums, Residuals, Sample};
-use super::survey::{SeenLevels, Summarised};
+use super::residuals::{Residuals, Sample};
+use super::survey::{SeenLevels, SeenNumbers, Summarised};
 use crate::design::{Design, Selection};
 use crate::formula::Expression;
 use crate::numeric::Matrix;
@@ -49,6 +50,17 @@ impl Passes<'_> {
         if let Answer::Levels(levels) = self.ask(selection, Task::Levels(columns))? { Ok(levels) } else { mismatch() }
     }
 
+    pub fn numbers(&self, selection: &Arc<Selection>, columns: Vec<String>) -> Result<Vec<SeenNumbers>> {
+        if columns.is_empty() {
+            return Ok(Vec::new());
+        }
+        if let Answer::Numbers(numbers) = self.ask(selection, Task::Numbers(columns))? {
+            Ok(numbers)
+        } else {
+            mismatch()
+        }
+    }
+
     /// The count and the mean of an expression, over the rows on which it is present.
     pub fn mean(&self, label: &str, expression: Expression) -> Result<(f64, f64)> {
         self.require_second(&format!("`{label}` needs"), "")?;
@@ -79,8 +91,13 @@ impl Passes<'_> {
         }
     }
 
-    pub fn power_sums(&self, selection: &Arc<Selection>, residuals: Residuals) -> Result<Vec<PowerSums>> {
-        Ok(self.sums(selection, Task::PowerSums(residuals))?.as_chunks().0.iter().copied().map(PowerSums).collect())
+    pub fn moments(&self, selection: &Arc<Selection>, clustered: Clustered) -> Result<Moments> {
+        let clustered = Arc::new(clustered);
+        Ok(clustered.unpack(&self.sums(selection, Task::Moments(clustered.clone()))?))
+    }
+
+    pub fn level_grams(&self, selection: &Arc<Selection>, clustered: Clustered) -> Result<Vec<f64>> {
+        self.sums(selection, Task::LevelGrams(clustered))
     }
 
     pub fn cell_products(&self, selection: &Arc<Selection>, residuals: Residuals) -> Result<Matrix> {

@@ -117,7 +117,7 @@ fn root_weight(weights: Option<&[f64]>, row: usize) -> f64 {
 
 impl Residuals {
     /// Visits each block's cells, residuals, columns and weights.
-    fn for_each(
+    pub(super) fn for_each(
         &self,
         rows: &Rows,
         range: Range<usize>,
@@ -179,18 +179,14 @@ impl Residuals {
         Ok(())
     }
 
-    /// Those of each residual group in turn.
-    pub(super) fn power_sums(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
-        let mut sums = vec![[0.0; 5]; 1 + self.groups.iter().max().map_or(0, |&last| last as usize)];
-        self.for_each(rows, range, |cells, residuals, _, _| {
-            if self.groups.is_empty() {
-                return add_scaled(&mut sums[0], 1.0, &PowerSums::of(residuals).0);
-            }
-            for (&cell, &z) in cells.iter().zip(residuals) {
-                add_scaled(&mut sums[self.groups[cell as usize] as usize], 1.0, &[1.0, z, z * z, z * z * z, z.powi(4)]);
-            }
-        })?;
-        Ok(sums.concat())
+    /// Adds a block's residuals to the sums of their residual groups.
+    pub(super) fn add_powers(&self, sums: &mut [[f64; 5]], cells: &[u32], residuals: &[f64]) {
+        if self.groups.is_empty() {
+            return add_scaled(&mut sums[0], 1.0, &PowerSums::of(residuals).0);
+        }
+        for (&cell, &z) in cells.iter().zip(residuals) {
+            add_scaled(&mut sums[self.groups[cell as usize] as usize], 1.0, &[1.0, z, z * z, z * z * z, z.powi(4)]);
+        }
     }
 
     /// For each cell, the sum of the residuals times each column less its origin, both weighted.

@@ -58,6 +58,47 @@ pub(super) fn levels(rows: &Rows, range: Range<usize>, columns: &[String]) -> Re
     Ok(seen)
 }
 
+/// What the rows show of a numeric column.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct SeenNumbers {
+    count: f64,
+    sum: f64,
+    pub range: [f64; 2],
+    /// Up to three different values.
+    pub values: Vec<f64>,
+}
+
+impl SeenNumbers {
+    fn of(values: &[f64]) -> Self {
+        let range =
+            values.iter().fold([f64::MAX, f64::MIN], |[least, most], &value| [least.min(value), most.max(value)]);
+        let mut seen = Self { count: values.len() as f64, sum: values.iter().sum(), range, values: Vec::new() };
+        note_values(&mut seen.values, values);
+        seen
+    }
+
+    pub(super) fn merge(mut self, other: &Self) -> Self {
+        note_values(&mut self.values, &other.values);
+        let range = [self.range[0].min(other.range[0]), self.range[1].max(other.range[1])];
+        Self { count: self.count + other.count, sum: self.sum + other.sum, range, ..self }
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.sum / self.count
+    }
+}
+
+pub(super) fn numbers(rows: &Rows, range: Range<usize>, columns: &[String]) -> Result<Vec<SeenNumbers>> {
+    let mut seen = vec![SeenNumbers::of(&[]); columns.len()];
+    rows.for_each_block(range, |block| {
+        for (name, seen) in columns.iter().zip(&mut seen) {
+            *seen = SeenNumbers::of(&block.evaluate(name, &Expression::Column(name.clone()))?).merge(seen);
+        }
+        Ok(())
+    })?;
+    Ok(seen)
+}
+
 /// The count and the sum.
 pub(super) fn total(rows: &Rows, range: Range<usize>, label: &str, expression: &Expression) -> Result<Vec<f64>> {
     let (mut count, mut sum) = (0.0, 0.0);
