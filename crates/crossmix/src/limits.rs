@@ -26,6 +26,12 @@ pub const SUMMARY_NUMBERS: usize = 400_000_000;
 pub const MERGED_NUMBERS: usize = 2_000_000_000;
 /// Rows in one simulated data set.
 pub const SIMULATED_ROWS: usize = 200_000_000;
+/// Draws of the bootstrap.
+pub const DRAWS: usize = 1_000_000;
+/// Means, and differences between them, in one table.
+pub const MEANS: usize = 200_000;
+/// Combinations of levels that one term is evaluated at, for those means.
+pub const GRID_ROWS: usize = 10_000_000;
 /// A variance, slope or cost that is given. Sums of products of such numbers stay finite.
 pub const GIVEN_NUMBER: f64 = 1e100;
 /// A size to average over. Above it a double no longer holds the error of the mean beside the signal.

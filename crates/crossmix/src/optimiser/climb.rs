@@ -1,6 +1,6 @@
 //! The way to the nearest maximum: scoring steps from afar, and Newton steps near the top.
 
-use super::objective::{Evaluated, Objective};
+use super::objective::{Cost, Evaluated, Objective};
 use super::step::{LastMove, Room, Step};
 use super::stopping::Stopping;
 use crate::Result;
@@ -34,8 +34,17 @@ pub(crate) struct Climb<'a, O> {
 }
 
 impl<O: Objective> Climb<'_, O> {
-    pub fn from(&self, mut point: O::Point) -> Result<Optimum<O::Point>> {
-        let (mut stopping, mut last_move) = (Stopping::new(self.objective.cost()), None);
+    pub fn from(&self, point: O::Point) -> Result<Optimum<O::Point>> {
+        self.until(point, Stopping::new(self.objective.cost()))
+    }
+
+    /// Stops as early as a costly climb does, however cheap this one is.
+    pub fn roughly_from(&self, point: O::Point) -> Result<Optimum<O::Point>> {
+        self.until(point, Stopping::new(Cost::High))
+    }
+
+    fn until(&self, mut point: O::Point, mut stopping: Stopping) -> Result<Optimum<O::Point>> {
+        let mut last_move = None;
         for iterations in 0..MOST_ITERATIONS {
             let (position, slope) = (point.position().to_vec(), self.objective.slope(&point));
             let room = Room::new(self.objective, &position, &slope, self.held);

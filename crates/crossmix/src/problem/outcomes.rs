@@ -13,6 +13,7 @@ use crate::{Result, diagnostics, fail};
 /// With fewer trials than this in a level, a binary response's conditional law is far from normal.
 const FEW_TRIALS: f64 = 5.0;
 
+#[derive(Clone)]
 pub(crate) struct Outcomes {
     pub outcome: Outcome,
     /// Each merged row's trials or counts, their mean, and their mean square among the rows that were merged.
@@ -39,6 +40,10 @@ impl Outcomes {
         dot(&self.sizes, &self.observed) / self.sizes.iter().sum::<f64>()
     }
 
+    fn is_constant(&self) -> bool {
+        self.side(0) != 0.0 && (1..self.sizes.len()).all(|row| self.side(row) == self.side(0))
+    }
+
     /// −1 for a row with no success or count, 1 for one with no failure, and else 0.
     pub(super) fn side(&self, row: usize) -> f64 {
         f64::from(self.outcome.is_binomial() && self.observed[row] == 1.0) - f64::from(self.observed[row] == 0.0)
@@ -62,7 +67,7 @@ impl Problem {
         };
         self.check_varies(&outcomes)?;
         self.basis.least_squares.fill(0.0);
-        let columns = Matrix::from_row_fn(self.means.rows(), p, |i, row| row.copy_from_slice(&self.means.row(i)[..p]));
+        let columns = self.fixed_columns();
         let Regression { coefficients, separating } = regress(&columns, &outcomes);
         outcomes.start = coefficients;
         if let Some(direction) = separating {
@@ -78,9 +83,22 @@ impl Problem {
         Ok(self)
     }
 
+    fn fixed_columns(&self) -> Matrix {
+        let p = self.coefficients();
+        Matrix::from_row_fn(self.means.rows(), p, |i, row| row.copy_from_slice(&self.means.row(i)[..p]))
+    }
+
+    /// Whether the responses, as they are now, would make some coefficient infinite.
+    pub fn is_separated(&self) -> bool {
+        let separates = |outcomes: &Outcomes| {
+            outcomes.is_constant() || regress(&self.fixed_columns(), outcomes).separating.is_some()
+        };
+        self.outcomes.as_ref().is_some_and(separates)
+    }
+
     fn check_varies(&mut self, outcomes: &Outcomes) -> Result<()> {
         let (groups, response) = (&*self.groups, &self.design.response_label);
-        if outcomes.side(0) != 0.0 && (1..outcomes.sizes.len()).all(|row| outcomes.side(row) == outcomes.side(0)) {
+        if outcomes.is_constant() {
             let only = if outcomes.side(0) > 0.0 { "has only successes" } else { "is zero on every row" };
             fail!(
                 Model,

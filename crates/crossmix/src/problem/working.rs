@@ -41,6 +41,7 @@ const UNDERFLOW: f64 = 1e-280;
 /// The variances of the response whose squares, which the information holds, neither overflow nor underflow.
 const SQUARABLE: std::ops::Range<f64> = 1e-140..1e140;
 
+#[derive(Clone)]
 pub(crate) struct Problem {
     pub formula: Formula,
     pub design: Arc<Design>,
@@ -74,6 +75,7 @@ pub(crate) struct Problem {
 }
 
 /// The summary as it was taken, in the cells' final order.
+#[derive(Clone)]
 pub(super) struct SummarisedColumns {
     pub origin: Vec<f64>,
     pub means: Matrix,

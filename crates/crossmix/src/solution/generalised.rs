@@ -18,6 +18,8 @@ pub(crate) struct Generalised {
     pub excess: f64,
     /// The change in the variances that would allow for the coefficients, as REML does.
     pub to_reml: Vec<f64>,
+    /// As `Point::residual`, at the linear model's own coefficients, which the determinant does not pull on.
+    pub linear_residual: Vec<f64>,
 }
 
 pub(super) fn solve(mut problem: Problem, curvature: Curvature, watch: &Watch) -> Result<Solution> {
@@ -46,7 +48,8 @@ pub(super) fn solve(mut problem: Problem, curvature: Curvature, watch: &Watch) -
         matrix[(place, place)] += KNOWN;
     }
     (point.log_likelihood, point.coefficients) = (summit.log_likelihood, summit.position[size..].to_vec());
-    point.residual = point.coefficients.iter().map(|coefficient| -coefficient).chain([1.0]).collect();
+    let residual = point.coefficients.iter().map(|coefficient| -coefficient).chain([1.0]).collect();
+    let linear_residual = std::mem::replace(&mut point.residual, residual);
     let quadratic =
         |k: usize| if k == place { point.reml_traces[k] } else { point.ml_traces[k] + 2.0 * summit.score[k] };
     point.quadratics = (0..size).map(quadratic).collect();
@@ -56,7 +59,7 @@ pub(super) fn solve(mut problem: Problem, curvature: Curvature, watch: &Watch) -
     let (to_reml, evaluations) = (step.map_or(vec![0.0; size], |step| step.change), evaluations + engine.evaluations());
     drop(engine);
     let (converged, iterations) = (summit.converged, summit.iterations);
-    let generalised = Some(Generalised { summit, excess, to_reml });
+    let generalised = Some(Generalised { summit, excess, to_reml, linear_residual });
     Ok(Solution {
         problem,
         method: Method::Ml,

@@ -1,11 +1,13 @@
 //! A problem with its maximum: the estimates, before any inference.
 
 mod generalised;
+mod redraw;
 
 use std::borrow::Cow;
 use std::time::Instant;
 
 pub(crate) use generalised::Generalised;
+pub(crate) use redraw::Redraw;
 
 use crate::components::{Owner, Variances};
 use crate::design::INTERCEPT;
@@ -239,6 +241,17 @@ impl Solution {
             }
         }
         slopes
+    }
+
+    /// For a binary or count response, the noise of one trial or count on the scale of the link.
+    pub fn latent_variance(&self) -> Option<f64> {
+        let (outcomes, fit) = self.problem.outcomes.as_ref().zip(self.generalised.as_ref())?;
+        Some(outcomes.outcome.latent_variance(outcomes.mean(), fit.excess))
+    }
+
+    /// The weights on the working columns that give the linear model's residual, which its coefficients leave nothing of.
+    pub fn linear_residual(&self) -> &[f64] {
+        self.generalised.as_ref().map_or(&self.point.residual, |fit| &fit.linear_residual)
     }
 
     pub fn coefficients(&self) -> Vec<f64> {
