@@ -3,10 +3,11 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::doubt::Doubt;
 use super::estimates::Model;
 use crate::Result;
 use crate::engine::{Posterior, Summand, with_posterior};
-use crate::numeric::{Matrix, pairs};
+use crate::numeric::{Matrix, pairs, t_critical};
 
 /// The predicted effect of one level of a random term.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -22,6 +23,12 @@ pub struct Effect {
     pub std_dev: f64,
     /// What varies between the levels: `(Intercept)`, or a slope.
     pub term: String,
+    /// The root mean square of the prediction's error, with that of the coefficients and the variances in it.
+    pub std_error: Option<f64>,
+    /// The lower end of an interval that covers the level's true effect, at the fit's level.
+    pub lower: Option<f64>,
+    /// Its upper end.
+    pub upper: Option<f64>,
 }
 
 /// A term's levels, and then their effects and their covariances, level after level.
@@ -32,11 +39,20 @@ pub(crate) struct TermEffects {
     pub estimates: Matrix,
     /// The covariance of a level's effects given the data and the coefficients, row after row.
     pub covariances: Matrix,
+    pub std_errors: Matrix,
+    /// An interval reaches this many of them each way.
+    critical: f64,
 }
 
 impl TermEffects {
     pub fn std_devs(&self, column: usize) -> Vec<f64> {
         self.covariances.column(column * (self.estimates.columns() + 1)).into_iter().map(f64::sqrt).collect()
+    }
+
+    /// An estimate, then the ends of its interval.
+    pub fn ranged(&self, level: usize, column: usize) -> [f64; 3] {
+        [0.0, -self.critical, self.critical]
+            .map(|reach| self.estimates[(level, column)] + reach * self.std_errors[(level, column)])
     }
 }
 
@@ -44,6 +60,7 @@ impl Model {
     /// The predicted effects of every random term: for each of its columns in turn, those of every level.
     pub fn effects(&self) -> Result<Vec<Effect>> {
         let (groups, mut effects) = (&*self.groups, Vec::new());
+        let defined = |value: f64| value.is_finite().then_some(value);
         for ((term, names), own) in groups.terms.iter().zip(&groups.effect_names).zip(self.term_effects()?) {
             for (column, name) in names.iter().enumerate() {
                 effects.extend(own.std_devs(column).into_iter().enumerate().map(|(level, std_dev)| Effect {
@@ -52,6 +69,9 @@ impl Model {
                     estimate: own.estimates[(level, column)],
                     std_dev,
                     term: name.clone(),
+                    std_error: defined(own.std_errors[(level, column)]),
+                    lower: defined(own.ranged(level, column)[1]),
+                    upper: defined(own.ranged(level, column)[2]),
                 }));
             }
         }
@@ -76,23 +96,34 @@ impl Model {
 
     pub(crate) fn term_effects(&self) -> Result<Vec<TermEffects>> {
         with_posterior(&self.groups, &self.estimates.variances, &self.watch, |posterior| {
-            let of_term = |k: usize| {
-                let to_users = &self.groups.units.bases[k].to_users;
+            let of_term = |(k, doubt): (usize, &Doubt)| {
+                let (to_users, size) = (&self.groups.units.bases[k].to_users, self.groups.pattern.width(k));
                 let mut estimates = self.working_effects(k).times(&to_users.transposed());
-                let mut covariances = Matrix::zeros(estimates.rows(), to_users.values().len());
-                let blocks = covariances.values_mut().par_chunks_mut(to_users.values().len()).with_min_len(256);
-                blocks
-                    .enumerate()
-                    .for_each(|(level, block)| block.copy_from_slice(self.covariance_of(posterior, k, level).values()));
                 estimates.values_mut().iter_mut().for_each(|estimate| *estimate += 0.0);
-                TermEffects { estimates, covariances }
+                let [mut covariances, mut std_errors] =
+                    [size * size, size].map(|width| Matrix::zeros(estimates.rows(), width));
+                let levels = covariances
+                    .values_mut()
+                    .par_chunks_mut(size * size)
+                    .zip(std_errors.values_mut().par_chunks_mut(size));
+                levels.with_min_len(256).enumerate().for_each(|(level, (block, std_errors))| {
+                    let conditional = self.conditional_covariance(posterior, k, level);
+                    let mut error = self.plug_in_error(k, level, &conditional);
+                    error.add_scaled(1.0, &doubt.allowance(&error));
+                    block.copy_from_slice(to_users.sandwich(&conditional).values());
+                    for (a, std_error) in std_errors.iter_mut().enumerate() {
+                        block[a * size + a] = block[a * size + a].max(0.0);
+                        *std_error = error.quadratic(to_users.row(a)).sqrt();
+                    }
+                });
+                TermEffects { estimates, covariances, std_errors, critical: t_critical(self.results().level, doubt.df) }
             };
-            Ok((0..self.groups.terms.len()).map(of_term).collect())
+            Ok(self.doubts().iter().enumerate().map(of_term).collect())
         })
     }
 
-    /// A covariance is what the variance of a sum has beyond those of its two parts.
-    fn covariance_of(&self, posterior: &dyn Posterior, term: usize, level: usize) -> Matrix {
+    /// On the working columns. A covariance is what the variance of a sum has beyond those of its two parts.
+    pub(crate) fn conditional_covariance(&self, posterior: &dyn Posterior, term: usize, level: usize) -> Matrix {
         let (groups, variances) = (&*self.groups, &self.estimates.variances);
         let (own, level) = (&variances[groups.pattern.columns(term)], groups.score_row(term, level));
         let mut covariance = Matrix::zeros(own.len(), own.len());
@@ -106,8 +137,6 @@ impl Model {
             let entry = if a == b { of_sum } else { 0.5 * (of_sum - covariance[(a, a)] - covariance[(b, b)]) };
             (covariance[(a, b)], covariance[(b, a)]) = (entry, entry);
         }
-        let mut covariance = groups.units.bases[term].to_users.sandwich(&covariance);
-        (0..own.len()).for_each(|a| covariance[(a, a)] = covariance[(a, a)].max(0.0));
         covariance
     }
 }

@@ -56,8 +56,7 @@ impl Latent {
     fn of(solution: &Solution) -> Option<Self> {
         let (outcomes, cells) = (solution.problem.outcomes.as_ref()?, solution.problem.groups.by_cell());
         let reciprocals: f64 = cells.totals(|row| outcomes.sizes[row]).iter().map(|size| 1.0 / size).sum();
-        let variance = outcomes.outcome.latent_variance(outcomes.mean(), solution.generalised.as_ref()?.excess);
-        Some(Self { variance, replicates: (cells.levels() as f64 / reciprocals).max(1.0) })
+        Some(Self { variance: solution.latent_variance()?, replicates: (cells.levels() as f64 / reciprocals).max(1.0) })
     }
 }
 

@@ -1,5 +1,6 @@
 //! A fit without its data: what is saved, and what predictions and the practical questions need.
 
+mod doubt;
 mod effects;
 mod estimates;
 mod file;

@@ -11,7 +11,7 @@ use crate::options::check_level;
 use crate::problem::{Imprint, Piece, check_rows};
 use crate::source::{Passes, Source};
 use crate::table::{ColumnUse, merged};
-use crate::{Diagnostic, Result, Scale, Table, diagnostics};
+use crate::{Diagnostic, Result, Scale, Table, diagnostics, fail};
 
 /// One value for each row of the data, on the scale of the formula's response. NaN marks a row with a missing value.
 #[derive(Clone, Debug, Default)]
@@ -98,6 +98,9 @@ impl Model {
 
     #[doc(hidden)]
     pub fn predict_with(&self, table: &Table, request: &PredictRequest) -> Result<Predictions> {
+        if request.scale == Scale::Population {
+            fail!(Usage, "a prediction is on the link or the response scale; for the population's, ask for means");
+        }
         let Some(level) = request.level else { return self.predict_rows(table, request, None) };
         check_level(level)?;
         // A fault in the data is found before the factorisation is paid for.

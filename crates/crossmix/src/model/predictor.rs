@@ -189,6 +189,7 @@ impl<'a> Predictor<'a> {
                 }
             }
         }
+        let links = fit.clone();
         if let Some(outcome) = estimates.design.outcome.filter(|_| self.request.residuals) {
             fit = self.family_residuals(outcome, block, &fit)?.into();
         } else if self.request.residuals {
@@ -203,6 +204,9 @@ impl<'a> Predictor<'a> {
             {
                 out[block.row(i) % BLOCK] = [fit[i], std_error, fit[i] - reach, fit[i] + reach];
             }
+            if matches!(self.request.kind, ResidualKind::Leverage | ResidualKind::Cook) {
+                return self.set_leverages(block, &links, &noises, out);
+            }
         }
         let wants_means = !self.request.residuals && self.request.scale == Scale::Response;
         if let Some(outcome) = estimates.design.outcome.filter(|_| wants_means) {
@@ -215,6 +219,28 @@ impl<'a> Predictor<'a> {
         Ok(())
     }
 
+    /// Replaces each residual, which has its fit's standard error beside it, with its leverage or Cook's distance.
+    fn set_leverages(&self, block: &Block, links: &[f64], noises: &Matrix, out: &mut [[f64; 4]]) -> Result<()> {
+        let (estimates, excess) = (&*self.model.estimates, self.model.results().dispersion.map_or(0.0, f64::recip));
+        let precisions = match estimates.design.outcome {
+            Some(outcome) => {
+                let Observed { means, sizes, .. } = Observed::of(&estimates.design, outcome, block)?;
+                outcome.expand(excess, links, &means, &sizes).weights
+            }
+            None => noises.apply(estimates.variances.residuals()).into_iter().map(f64::recip).collect(),
+        };
+        for (i, precision) in precisions.into_iter().enumerate() {
+            let [residual, std_error, ..] = &mut out[block.row(i) % BLOCK];
+            let leverage = (precision * std_error.powi(2)).min(1.0);
+            let square = residual.powi(2) * if estimates.latent.is_some() { 1.0 } else { precision };
+            *residual = match self.request.kind {
+                ResidualKind::Cook => square * leverage / ((1.0 - leverage).powi(2) * estimates.kept.len() as f64),
+                _ => leverage,
+            };
+        }
+        Ok(())
+    }
+
     fn family_residuals(&self, outcome: Outcome, block: &Block, links: &[f64]) -> Result<Vec<f64>> {
         let Observed { means, sizes, .. } = Observed::of(&self.model.estimates.design, outcome, block)?;
         let excess = self.model.results().dispersion.map_or(0.0, f64::recip);
@@ -223,7 +249,9 @@ impl<'a> Predictor<'a> {
             match self.request.kind {
                 _ if observed == mean => 0.0,
                 ResidualKind::Response => observed - mean,
-                ResidualKind::Pearson => (observed - mean) * (sizes[i] / outcome.variance(mean, excess)).sqrt(),
+                ResidualKind::Pearson | ResidualKind::Leverage | ResidualKind::Cook => {
+                    (observed - mean) * (sizes[i] / outcome.variance(mean, excess)).sqrt()
+                }
                 ResidualKind::Deviance => {
                     (sizes[i] * outcome.deviance(observed, mean, excess)).sqrt().copysign(observed - mean)
                 }
@@ -259,12 +287,8 @@ impl<'a> Predictor<'a> {
     ) -> Vec<[f64; 2]> {
         let (groups, sampling, variances) =
             (&*self.model.groups, &self.model.estimates.sampling, &self.model.estimates.variances);
-        let quadratics = |matrix: &Matrix| {
-            let images = rows.times(matrix);
-            (0..rows.rows()).map(|i| dot(images.row(i), rows.row(i))).collect::<Vec<f64>>()
-        };
-        let (of_coefficients, slopes): (_, Vec<_>) =
-            (quadratics(&sampling.covariance), sampling.gradients.iter().map(quadratics).collect());
+        let of_coefficients = sampling.covariance.quadratics(rows);
+        let slopes: Vec<Vec<f64>> = sampling.gradients.iter().map(|gradient| gradient.quadratics(rows)).collect();
         let spread = |i: usize| {
             let seen = terms.iter().filter_map(|own| {
                 Some(Summand {

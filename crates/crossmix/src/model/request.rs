@@ -22,7 +22,7 @@ pub struct PredictRequest {
     pub weights: Option<String>,
     /// For a binary or count response, the scale of the fit.
     pub scale: Scale,
-    /// For such a response, the kind of residuals.
+    /// The kind of residuals. A Gaussian fit gives the first for any of the first four.
     pub kind: ResidualKind,
 }
 
@@ -39,4 +39,8 @@ pub enum ResidualKind {
     Deviance,
     /// The first, on the scale of the link.
     Working,
+    /// How far the row's fit follows its own response. This and the next need a `level`, and the fitted rows.
+    Leverage,
+    /// Cook's distance.
+    Cook,
 }
