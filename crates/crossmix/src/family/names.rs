@@ -48,7 +48,7 @@ pub enum Link {
 }
 words!(Link, "link", Identity = "identity", Logit = "logit", Probit = "probit", Cloglog = "cloglog", Log = "log");
 
-/// The scale of a prediction.
+/// The scale of a prediction or a mean.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -58,8 +58,10 @@ pub enum Scale {
     Response,
     /// The sum of the terms.
     Link,
+    /// For means only: the response, averaged over the random effects.
+    Population,
 }
-words!(Scale, "scale", Response = "response", Link = "link");
+words!(Scale, "scale", Response = "response", Link = "link", Population = "population");
 
 /// The starts of the names that other tools have for what is not fitted here, what those mean, and what to do.
 const REFUSED: [(&[&str], &str, &str); 5] = [

@@ -5,11 +5,16 @@ use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 use serde::{Deserialize, Serialize};
 
 use super::names::{Family, Link};
-use crate::numeric::normal_quantile;
+use crate::numeric::{add_scaled, normal_quantile};
 use crate::{Result, fail};
 
 /// A link beyond this gives a mean whose square would overflow, or that no longer differs from its bound.
 pub(super) const LARGEST_LINK: f64 = 200.0;
+/// The trapezoid rule averages over normal effects to rounding with this step in the link, and this many deviations.
+const QUADRATURE_STEP: f64 = 0.3;
+const QUADRATURE_REACH: f64 = 9.0;
+/// The derivative in a variance of zero is taken at this standard deviation, which changes a mean by its square.
+const LEAST_SPREAD: f64 = 1e-5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Outcome {
@@ -79,6 +84,22 @@ impl Outcome {
             Self::Cloglog => (-(-mean).ln_1p()).ln(),
             Self::Poisson | Self::NegativeBinomial => mean.ln(),
         }
+    }
+
+    /// The link of the mean over normal effects of this variance, and its derivatives in the link and in the variance.
+    pub fn population_link(self, link: f64, variance: f64) -> [f64; 3] {
+        if !self.is_binomial() {
+            return [link + 0.5 * variance, 1.0, 0.5];
+        }
+        let (spread, mut sums) = (variance.sqrt().max(LEAST_SPREAD), [0.0; 3]);
+        let step = QUADRATURE_STEP / spread.max(1.0);
+        let steps = (QUADRATURE_REACH / step) as i64;
+        for z in (-steps..=steps).map(|node| node as f64 * step) {
+            let [mean, slope] = self.mean(link + spread * z);
+            add_scaled(&mut sums, step * normal_density(z), &[mean, slope, 0.5 * slope * z / spread]);
+        }
+        let own = self.link_of(sums[0]);
+        [own, sums[1] / self.mean(own)[1], sums[2] / self.mean(own)[1]]
     }
 
     /// Of one trial, or of one count.

@@ -4,6 +4,7 @@ mod distributions;
 mod elementary;
 mod matrix;
 mod pivoted;
+mod range;
 mod symmetric;
 
 pub(crate) use distributions::{
@@ -12,4 +13,5 @@ pub(crate) use distributions::{
 pub(crate) use elementary::{ARCH, exp, ln_1p};
 pub(crate) use matrix::{Matrix, add_scaled, dot, log_product, with_fixed_width};
 pub(crate) use pivoted::{OrderedCholesky, SINGULAR, residual_mean_square};
+pub(crate) use range::StudentisedRange;
 pub(crate) use symmetric::{Packing, Spectrum, pairs};

@@ -2,6 +2,7 @@
 
 mod answers;
 mod grid;
+mod means;
 mod summary;
 
 pub(crate) use answers::sizes;

@@ -1,0 +1,56 @@
+//! P-values and intervals that allow for a family of comparisons.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+
+use super::answer::Adjustment;
+use super::target::Spread;
+use crate::numeric::{StudentisedRange, t_critical, t_two_sided};
+
+#[derive(Clone, Copy)]
+pub(super) struct Adjusted {
+    pub p_value: f64,
+    /// Half the interval's length.
+    pub reach: f64,
+}
+
+pub(super) struct Multiplicity {
+    adjustment: Adjustment,
+    level: f64,
+    /// By the number of means, since each takes a while to make.
+    ranges: BTreeMap<usize, StudentisedRange>,
+}
+
+impl Multiplicity {
+    pub fn new(adjustment: Adjustment, level: f64) -> Self {
+        Self { adjustment, level, ranges: BTreeMap::new() }
+    }
+
+    /// Only the comparisons that can be estimated count.
+    pub fn adjust(&mut self, family: &[Option<Spread>]) -> Vec<Option<Adjusted>> {
+        let (count, level) = (family.iter().flatten().count(), self.level);
+        let means = (2..).find(|means| means * (means - 1) / 2 >= count).unwrap_or_default();
+        let is_tukey = self.adjustment == Adjustment::Tukey && count > 1;
+        let range = is_tukey.then(|| &*self.ranges.entry(means).or_insert_with(|| StudentisedRange::of(means)));
+        let shared = if self.adjustment == Adjustment::Holm { 1.0 - (1.0 - level) / count as f64 } else { level };
+        let one = |Spread { estimate, std_error, df }: Spread| match range {
+            Some(range) => {
+                Adjusted { p_value: range.tail(estimate / std_error, df), reach: range.critical(level, df) * std_error }
+            }
+            None => {
+                Adjusted { p_value: t_two_sided(estimate / std_error, df), reach: t_critical(shared, df) * std_error }
+            }
+        };
+        let mut adjusted: Vec<Option<Adjusted>> = family.par_iter().map(|spread| spread.map(one)).collect();
+        if self.adjustment == Adjustment::Holm {
+            let mut ranked: Vec<&mut Adjusted> = adjusted.iter_mut().flatten().collect();
+            ranked.sort_by(|a, b| a.p_value.total_cmp(&b.p_value));
+            ranked.into_iter().enumerate().fold(0.0, |least: f64, (rank, own)| {
+                own.p_value = least.max(own.p_value * (count - rank) as f64).min(1.0);
+                own.p_value
+            });
+        }
+        adjusted
+    }
+}
