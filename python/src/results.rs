@@ -60,6 +60,14 @@ impl Fit {
         })
     }
 
+    fn means(&self, py: Python, data: &Data, request: &str) -> PyResult<Answer> {
+        run(py, self.threads, |bridge| {
+            data.with(bridge, |source| {
+                Ok(answer(&self.fit.watched(&bridge.watch).means(source, &from_json(request)?)?))
+            })
+        })
+    }
+
     /// With a request for reliability, the page opens with its answer.
     fn report(&self, py: Python, data: &Data, path: PathBuf, reliability: Option<&str>) -> PyResult<()> {
         run(py, self.threads, |bridge| {

@@ -8,16 +8,17 @@ use crossmix::internal::{PredictRequest, fit_or_limit, write_file};
 use crossmix::{
     Formula, GaugeStudy, Intervals, Method, Model, Options, PlanRequest, ReliabilityRequest, Result, Results,
 };
-use crossmix::{Source, StudyRequest, Topic, Watch, fail};
+use crossmix::{MeansRequest, Source, StudyRequest, Topic, Watch, fail};
 use crossmix_io::internal::{Csv, open_columns, read_columns, read_model};
 use serde::Serialize;
 
-use crate::arguments::{self, Command, Inference, Keeping, Reading, named};
+use crate::arguments::{self, Command, Drawing, Inference, Keeping, Reading, named};
 use crate::output::Output;
 
 pub fn run(command: &Command, watch: &Watch) -> Result<Output> {
     match command {
         Command::Fit(arguments) => fit(arguments, watch),
+        Command::Means(arguments) => means(arguments, watch),
         Command::Predict(arguments) => predict(arguments, watch),
         Command::Compare(arguments) => compare(arguments, watch),
         Command::Influence(arguments) => influence(arguments, watch),
@@ -39,6 +40,12 @@ impl Inference {
     fn options(&self, watch: &Watch) -> Options {
         let mut options = options(self.method, watch);
         (options.intervals, options.level) = (self.intervals, self.level);
+        options
+    }
+
+    fn options_with(&self, drawing: &Drawing, watch: &Watch) -> Options {
+        let mut options = self.options(watch);
+        (options.draws, options.seed) = (drawing.draws, drawing.seed);
         options
     }
 
@@ -127,7 +134,9 @@ fn fit(arguments: &arguments::Fit, watch: &Watch) -> Result<Output> {
     let (formula, started) = ([arguments.modelling.formula(&arguments.formula)?], Instant::now());
     let source = open(&arguments.data, &formula, &arguments.reading, arguments.stream, watch)?;
     let read = started.elapsed();
-    let fit = crossmix::fit(&*source, &formula[0], &arguments.inference.options(watch))?;
+    let mut options = arguments.inference.options_with(&arguments.drawing, watch);
+    options.tests = arguments.tests;
+    let fit = crossmix::fit(&*source, &formula[0], &options)?;
     let [read, fitting, inference] =
         [read, started.elapsed() - read - fit.inference_time(), fit.inference_time()].map(|time| time.as_secs_f64());
     arguments.keeping.write(&fit, &*source, Topic::Fit)?;
@@ -135,9 +144,13 @@ fn fit(arguments: &arguments::Fit, watch: &Watch) -> Result<Output> {
         let effects = fit.model()?.effects()?;
         write_file(path, |out| {
             let mut csv = Csv(out);
-            csv.row(&["group", "level", "estimate", "std_dev", "term"], &[])?;
+            csv.row(&["group", "level", "estimate", "std_dev", "term", "std_error", "lower", "upper"], &[])?;
             effects.iter().try_for_each(|effect| {
-                csv.row_ending(&[&effect.group, &effect.level], &[effect.estimate, effect.std_dev], &[&effect.term])
+                let doubt = [effect.std_error, effect.lower, effect.upper].map(|value| value.unwrap_or(f64::NAN));
+                csv.row_in_parts(&[
+                    (&[&effect.group, &effect.level], &[effect.estimate, effect.std_dev]),
+                    (&[&effect.term], &doubt),
+                ])
             })
         })?;
     }
@@ -146,6 +159,17 @@ fn fit(arguments: &arguments::Fit, watch: &Watch) -> Result<Output> {
         seconds: arguments.timings.then_some(Seconds { read, fit: fitting, inference }),
     };
     Ok(Output::of(timed, arguments.printing.json).noting(&fit.results().diagnostics))
+}
+
+fn means(arguments: &arguments::Means, watch: &Watch) -> Result<Output> {
+    let mut request = MeansRequest::new(&arguments.of);
+    (request.by, request.pairs, request.adjust) = (arguments.by.clone(), arguments.pairs, arguments.adjust);
+    (request.scale, request.at) = (arguments.scale, listed("--at", &arguments.at)?);
+    let formula = [arguments.modelling.formula(&arguments.formula)?];
+    let source = open(&arguments.data, &formula, &arguments.reading, arguments.stream, watch)?;
+    let fit = crossmix::fit(&*source, &formula[0], &arguments.inference.options_with(&arguments.drawing, watch))?;
+    let means = fit.means(&*source, &request)?;
+    Ok(Output::of(means.clone(), arguments.printing.json).noting(&means.diagnostics))
 }
 
 /// The warning of a saved fit that failed, which holds for all that is drawn from it.
@@ -225,12 +249,12 @@ fn study(arguments: &arguments::Study, watch: &Watch) -> Result<Output> {
     Ok(Output::of(crossmix::study(&request, &options)?, arguments.printing.json))
 }
 
-/// `rater=2,4,replicates=3`: a bare number is one more size for the name before it.
-fn sizes(items: &[String]) -> Result<Vec<(String, Vec<f64>)>> {
+/// `rater=2,4,replicates=3`: a bare number is one more value for the name before it.
+fn listed(flag: &str, items: &[String]) -> Result<Vec<(String, Vec<f64>)>> {
     let (mut sizes, mut name) = (Vec::<(String, Vec<f64>)>::new(), None);
     for item in items {
         let Some((own, size)) = named::<f64>(item).ok().or_else(|| name.take().zip(item.trim().parse().ok())) else {
-            fail!(Usage, "--sizes has `{item}`; expected a name and a number, such as rater=5");
+            fail!(Usage, "{flag} has `{item}`; expected a name and a number, such as rater=5");
         };
         match sizes.iter_mut().find(|(known, _)| *known == own) {
             Some((_, values)) => values.push(size),
@@ -245,7 +269,7 @@ fn reliability(arguments: &arguments::Reliability, watch: &Watch) -> Result<Outp
     arguments.keeping.check(&arguments.data, &None)?;
     let (mut request, options) =
         (ReliabilityRequest::new(&arguments.object), arguments.inference.options_for_ratios(watch)?);
-    request.sizes = sizes(&arguments.sizes)?;
+    request.sizes = listed("--sizes", &arguments.sizes)?;
     let formula = [arguments.modelling.formula(&arguments.formula)?];
     let source = open(&arguments.data, &formula, &arguments.reading, false, watch)?;
     let fit = fit_or_limit(&*source, &formula[0], &options)?;

@@ -20,21 +20,22 @@ fn add_labels<S: AsRef<str>>(line: &mut String, labels: &[S]) {
 impl Csv<'_> {
     /// NaN is written as an empty field, and every other number so that it reads back exactly.
     pub fn row<S: AsRef<str>>(&mut self, labels: &[S], numbers: &[f64]) -> io::Result<()> {
-        self.row_ending(labels, numbers, &[])
+        self.row_in_parts(&[(labels, numbers)])
     }
 
-    /// The same, with more labels after the numbers.
-    pub fn row_ending<S: AsRef<str>>(&mut self, labels: &[S], numbers: &[f64], ending: &[S]) -> io::Result<()> {
+    /// The same, with labels and numbers by turns.
+    pub fn row_in_parts<S: AsRef<str>>(&mut self, parts: &[(&[S], &[f64])]) -> io::Result<()> {
         let mut line = String::new();
-        add_labels(&mut line, labels);
-        for number in numbers {
-            use std::fmt::Write;
-            if !number.is_nan() {
-                write!(line, "{number:?}").map_err(io::Error::other)?;
+        for (labels, numbers) in parts {
+            add_labels(&mut line, labels);
+            for number in *numbers {
+                use std::fmt::Write;
+                if !number.is_nan() {
+                    write!(line, "{number:?}").map_err(io::Error::other)?;
+                }
+                line.push(',');
             }
-            line.push(',');
         }
-        add_labels(&mut line, ending);
         line.pop();
         line.push('\n');
         self.0.write_all(line.as_bytes())

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::inference::{self, Influence, Shapes, Theory, tabulate};
+use crate::inference::{self, Checks, ContrastLaw, Influence, Theory, tabulate};
 use crate::model::Model;
+use crate::numeric::Matrix;
 use crate::options::check_level;
 use crate::problem::{Imprint, Layout, Problem};
 use crate::solution::{Curvature, Solution};
 use crate::source::Passes;
-use crate::{ErrorKind, Formula, Intervals, Options, Result, Results, Source, fail};
+use crate::{ErrorKind, Formula, Intervals, Method, Options, Result, Results, Source, Test, fail};
 
 /// The share of the response's variance that stands in for no noise at all. It is far below any real measurement's,
 /// and above the 1e-12 at which elimination loses its digits.
@@ -19,8 +20,9 @@ const TOKEN_NOISE: f64 = 1e-10;
 #[derive(Clone)]
 pub struct Fit {
     pub(crate) solution: Arc<Solution>,
-    /// With the solution, all that any kind of interval needs, so that none of them goes back to the rows.
-    shapes: Arc<Shapes>,
+    /// With the solution, all that any intervals but robust ones need, so that they never go back to the rows.
+    checks: Arc<Checks>,
+    pub(crate) law: Arc<ContrastLaw>,
     pub(crate) options: Options,
     results: Arc<Results>,
     inference_time: Duration,
@@ -52,23 +54,30 @@ fn fit_with_noise(source: &dyn Source, formula: &Formula, options: &Options, tok
     if formula.random.is_empty() {
         fail!(Formula, "the formula has no random term; add one such as (1|group)");
     }
-    check_theory(options.intervals, formula)?;
+    check_theory(options, formula)?;
     let passes = Passes { source, watch: &options.watch };
-    if matches!(options.intervals, Intervals::Adjusted | Intervals::Asymptotic) && formula.outcome.is_none() {
+    if options.intervals.allows_for_tails() && formula.outcome.is_none() {
         passes.require_second(&format!("{} intervals need", options.intervals), ", or ask for normal intervals")?;
     }
     let problem = Problem::with_noise(formula, &passes, token_noise)?;
     check_intervals(options.intervals, problem.layout.as_ref())?;
     let solution = Solution::new(problem, options.method, Curvature::Exact, passes.watch)?;
     inference::check_separable(&solution)?;
-    let shapes = Arc::new(inference::shapes(&solution, &passes)?);
-    let results = Arc::new(tabulate(&solution, &shapes, options)?);
+    let checks = Arc::new(inference::checks(&solution, &passes)?);
+    let law = Arc::new(ContrastLaw::new(&solution, Some(source), options)?);
+    let results = Arc::new(tabulate(&solution, &checks, &law, options)?);
     let inference_time = solution.maximised.elapsed();
-    Ok(Fit { solution: Arc::new(solution), shapes, options: options.clone(), results, inference_time })
+    Ok(Fit { solution: Arc::new(solution), checks, law, options: options.clone(), results, inference_time })
 }
 
-fn check_theory(intervals: Intervals, formula: &Formula) -> Result<()> {
-    if intervals == Intervals::Asymptotic && !formula.is_plain() {
+fn check_theory(options: &Options, formula: &Formula) -> Result<()> {
+    if options.intervals == Intervals::KenwardRoger && (formula.outcome.is_some() || options.method != Method::Reml) {
+        fail!(
+            Model,
+            "Kenward and Roger's method is for a Gaussian response fitted by REML; fit that, or use adjusted intervals"
+        );
+    }
+    if options.intervals == Intervals::Asymptotic && !formula.is_plain() {
         fail!(
             Model,
             "asymptotic intervals are the paper's, whose model is Gaussian and has no random slopes, weights or residual groups; use adjusted intervals"
@@ -94,20 +103,38 @@ impl Fit {
         &self.results
     }
 
-    /// The same estimates with other intervals.
+    /// The same estimates with other intervals. Robust ones need a new fit if a column varies within cells.
     pub fn with_intervals(&self, intervals: Intervals, level: f64) -> Result<Self> {
-        check_level(level)?;
-        check_theory(intervals, &self.solution.problem.formula)?;
-        check_intervals(intervals, self.solution.problem.layout.as_ref())?;
+        self.with_intervals_from(None, intervals, level)
+    }
+
+    pub(crate) fn with_intervals_from(
+        &self,
+        source: Option<&dyn Source>,
+        intervals: Intervals,
+        level: f64,
+    ) -> Result<Self> {
         let options = Options { intervals, level, ..self.options.clone() };
-        Ok(Self { results: Arc::new(tabulate(&self.solution, &self.shapes, &options)?), options, ..self.clone() })
+        check_level(level)?;
+        check_theory(&options, &self.solution.problem.formula)?;
+        check_intervals(intervals, self.solution.problem.layout.as_ref())?;
+        let law = match intervals == self.options.intervals {
+            true => self.law.clone(),
+            false => Arc::new(ContrastLaw::new(&self.solution, source, &options)?),
+        };
+        Ok(Self {
+            results: Arc::new(tabulate(&self.solution, &self.checks, &law, &options)?),
+            law,
+            options,
+            ..self.clone()
+        })
     }
 
     /// The model, with its predicted effects.
     pub fn model(&self) -> Result<Model> {
         let has_slopes = self.solution.problem.groups.units.has_slopes();
         let mean_squares =
-            (!has_slopes).then(|| inference::mean_squares(&self.solution, &self.shapes, self.options.intervals));
+            (!has_slopes).then(|| inference::mean_squares(&self.solution, &self.checks.shapes, self.options.intervals));
         Model::new(&self.solution, self.results().clone(), mean_squares.unwrap_or_default(), &self.options.watch)
     }
 
@@ -119,7 +146,41 @@ impl Fit {
 
     /// The paper's estimating equations and limiting matrices. It needs balanced data, an intercept and no variance at zero.
     pub fn theory(&self) -> Result<Theory> {
-        inference::theory(&self.solution, &self.shapes)
+        inference::theory(&self.solution, &self.checks.shapes)
+    }
+
+    /// The variance and the degrees of freedom of each row of weights on the coefficients. NaN marks a separated one.
+    #[doc(hidden)]
+    pub fn contrast_spreads(&self, rows: &[Vec<f64>]) -> Result<Vec<(f64, f64)>> {
+        let contrasts = self.contrasts(rows)?.times(&self.solution.problem.basis.to_users());
+        let determined = |(i, spread)| {
+            if self.solution.problem.is_determined(contrasts.row(i)) { spread } else { (f64::NAN, f64::NAN) }
+        };
+        Ok(self.law.of_contrasts(&contrasts).into_iter().enumerate().map(determined).collect())
+    }
+
+    /// The F test that those rows have these values.
+    #[doc(hidden)]
+    pub fn test_contrasts(&self, rows: &[Vec<f64>], targets: &[f64]) -> Result<Test> {
+        let rows = self.contrasts(rows)?;
+        let mut gaps = rows.apply(&self.solution.coefficients());
+        crate::numeric::add_scaled(&mut gaps, -1.0, targets);
+        let untested = Test { term: String::new(), f: None, df1: rows.rows(), df2: None, p_value: None };
+        Ok(inference::tested(untested, &self.solution, &self.law, &rows, &gaps))
+    }
+
+    fn contrasts(&self, rows: &[Vec<f64>]) -> Result<Matrix> {
+        let p = self.results.fixed.len();
+        if rows.is_empty() || rows.iter().any(|row| row.len() != p) {
+            fail!(Usage, "a contrast needs one weight for each of the {p} coefficients");
+        }
+        Ok(Matrix::from_rows(p, rows))
+    }
+
+    /// For each draw of the bootstrap, the coefficients and then the covariance parameters.
+    #[doc(hidden)]
+    pub fn draws(&self) -> Vec<Vec<f64>> {
+        if let ContrastLaw::Bootstrap(bootstrap) = &*self.law { bootstrap.estimates.to_rows() } else { Vec::new() }
     }
 
     /// Whether this is the limit for data with no residual variation. It then has no likelihood, and is not saved.

@@ -31,6 +31,7 @@ mod fit;
 mod formula;
 mod inference;
 mod limits;
+mod means;
 mod model;
 mod names;
 mod numeric;
@@ -56,13 +57,14 @@ pub use family::{Family, Link, Scale};
 pub use fit::{Fit, fit};
 pub use formula::Formula;
 pub use inference::{ComparedModel, Comparison, Influence, Theory, compare};
+pub use means::{Adjustment, Difference, Mean, Means, MeansRequest};
 pub use model::{Effect, Model, Predictions};
-pub use options::{Contrasts, Intervals, Method, Options};
+pub use options::{Contrasts, Intervals, Method, Options, TestType};
 pub use questions::{
     Gauge, GaugeSource, GaugeStudy, Plan, PlanRequest, Reliability, ReliabilityCoefficient, ReliabilityRequest, gauge,
 };
 pub use report::Topic;
-pub use results::{Coefficient, Correlation, Covariance, Results, Test, Variance};
+pub use results::{Coefficient, Correlation, Covariance, RSquared, Results, Test, Variance};
 pub use simulation::{Coverage, Law, Simulation, Study, StudyRequest, study};
 pub use source::Source;
 pub use table::Table;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Contrasts, Diagnostic, Family, Intervals, Link, Method, ordered_map};
+use crate::{Contrasts, Diagnostic, Family, Intervals, Link, Method, TestType, ordered_map};
 
 /// Estimates, intervals, tests and diagnostics. `Display` gives the terminal summary.
 /// What is undefined is `None`, with a diagnostic that says why.
@@ -40,6 +40,10 @@ pub struct Results {
     pub intervals: Intervals,
     /// Their confidence level.
     pub level: f64,
+    /// The bootstrap's number of draws.
+    pub draws: Option<usize>,
+    /// Their seed.
+    pub seed: Option<u64>,
     /// The rows used.
     pub observations: u64,
     /// The rows left out for a missing value.
@@ -58,6 +62,8 @@ pub struct Results {
     pub aic: f64,
     /// The Bayesian information criterion.
     pub bic: f64,
+    /// The shares of the variance that the terms explain; `None` in a model file of version 1.
+    pub r_squared: Option<RSquared>,
     /// Whether the optimiser reached a maximum. A variance at zero counts as one.
     pub converged: bool,
     /// Whether the maximum is on the boundary: a variance is zero, or some combination of a term's effects has none.
@@ -76,12 +82,31 @@ pub struct Results {
     /// The correlations between the effects of one level.
     #[serde(default)]
     pub correlations: Vec<Correlation>,
-    /// A type III test for each fixed term.
+    /// The type of the tests.
+    #[serde(default)]
+    pub test_type: TestType,
+    /// A test for each fixed term.
     pub tests: Vec<Test>,
     /// The joint covariance of the coefficients and variances.
     pub covariance: Covariance,
     /// Notes and warnings.
     pub diagnostics: Vec<Diagnostic>,
+}
+
+/// R², on the scale of the link. Its three variances are means over the rows.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RSquared {
+    /// The fixed terms' share.
+    pub marginal: f64,
+    /// The share of the fixed and the random terms together.
+    pub conditional: f64,
+    /// The variance of the fixed part, without any offset.
+    pub fixed_variance: f64,
+    /// That of the random effects.
+    pub random_variance: f64,
+    /// That of the noise in a row of mean weight, or in one trial or count.
+    pub residual_variance: f64,
 }
 
 /// A fixed-effect coefficient.
@@ -96,7 +121,7 @@ pub struct Coefficient {
     pub estimate: f64,
     /// Its standard error.
     pub std_error: Option<f64>,
-    /// Satterthwaite's degrees of freedom; `None` with asymptotic and Wald intervals, which use the normal law.
+    /// Its degrees of freedom; `None` with asymptotic, Wald and bootstrap intervals, whose tests use the normal law.
     pub df: Option<f64>,
     /// The estimate over its standard error.
     pub statistic: Option<f64>,
@@ -152,7 +177,7 @@ pub struct Correlation {
     pub covariance: f64,
 }
 
-/// A type III F test.
+/// An F test of a fixed term.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Test {
@@ -162,7 +187,7 @@ pub struct Test {
     pub f: Option<f64>,
     /// The numerator degrees of freedom.
     pub df1: usize,
-    /// Satterthwaite's denominator degrees of freedom; `None` with Wald intervals, whose test is χ².
+    /// The denominator degrees of freedom; `None` with Wald and bootstrap intervals, whose test is χ².
     pub df2: Option<f64>,
     /// The p-value.
     pub p_value: Option<f64>,

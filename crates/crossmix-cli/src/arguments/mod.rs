@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::{Args, Parser, Subcommand};
-use crossmix::{Intervals, Method, Scale};
+use crossmix::{Adjustment, Intervals, Method, Scale, TestType};
 pub use modelling::Modelling;
 pub use reading::Reading;
 pub use simulating::Design;
@@ -29,6 +29,8 @@ pub struct Arguments {
 pub enum Command {
     /// Fit a model
     Fit(Fit),
+    /// Marginal means or trends, and their pairwise differences
+    Means(Means),
     /// Predict from a saved model, as CSV with one row for each row of the data
     Predict(Predict),
     /// Compare models on the same rows: likelihood-ratio tests, AIC and BIC
@@ -52,12 +54,22 @@ pub struct Inference {
     /// The criterion: reml or ml. A binary or count response is always fitted by ml
     #[arg(long, default_value = "reml")]
     pub method: Method,
-    /// The kind of intervals: adjusted, asymptotic, normal, profile or wald
+    /// The kind of intervals: adjusted, robust, kenward-roger, bootstrap, profile, wald, normal or asymptotic
     #[arg(long, default_value = "adjusted", value_name = "KIND")]
     pub intervals: Intervals,
     /// The confidence level
     #[arg(long, default_value = "0.95", value_parser = level)]
     pub level: f64,
+}
+
+#[derive(Args)]
+pub struct Drawing {
+    /// The number of draws for bootstrap intervals
+    #[arg(long, default_value_t = 1000, value_name = "N")]
+    pub draws: usize,
+    /// Their seed
+    #[arg(long, default_value_t = 1)]
+    pub seed: u64,
 }
 
 #[derive(Args)]
@@ -88,10 +100,15 @@ pub struct Fit {
     #[command(flatten)]
     pub inference: Inference,
     #[command(flatten)]
+    pub drawing: Drawing,
+    /// The type of the tests of the fixed terms: 1, 2 or 3
+    #[arg(long, default_value = "3", value_name = "TYPE")]
+    pub tests: TestType,
+    #[command(flatten)]
     pub printing: Printing,
     #[command(flatten)]
     pub keeping: Keeping,
-    /// Write the predicted effects and their conditional standard deviations
+    /// Write the predicted effects, with their errors and intervals
     #[arg(long, value_name = "FILE.csv")]
     pub effects: Option<PathBuf>,
     /// Read the rows in batches, once for each pass [default: when they would not fit in memory]
@@ -100,6 +117,45 @@ pub struct Fit {
     /// Also print the seconds spent reading, fitting and on inference
     #[arg(long)]
     pub timings: bool,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Means {
+    /// The data, as for `fit`
+    pub data: PathBuf,
+    /// The formula, as for `fit`
+    pub formula: String,
+    /// A factor, several joined by colons, or a random term; or a covariate, for its trend
+    #[arg(long, value_name = "FACTOR")]
+    pub of: String,
+    /// Give and compare them at each level of this factor
+    #[arg(long, value_name = "FACTOR")]
+    pub by: Option<String>,
+    /// Also give the difference of each pair
+    #[arg(long)]
+    pub pairs: bool,
+    /// How the pairs allow for their number: tukey, holm or none
+    #[arg(long, default_value = "tukey", value_name = "KIND", requires = "pairs")]
+    pub adjust: Adjustment,
+    /// For a binary or count response: link; response, at effects of zero; or population, averaged over the effects
+    #[arg(long, default_value = "link")]
+    pub scale: Scale,
+    /// Values for covariates in place of their means, such as dose=1,2,age=40
+    #[arg(long, value_delimiter = ',', value_name = "NAME=VALUE,...", allow_hyphen_values = true)]
+    pub at: Vec<String>,
+    #[command(flatten)]
+    pub modelling: Modelling,
+    #[command(flatten)]
+    pub inference: Inference,
+    #[command(flatten)]
+    pub drawing: Drawing,
+    #[command(flatten)]
+    pub printing: Printing,
+    /// Read the rows in batches, once for each pass [default: when they would not fit in memory]
+    #[arg(long)]
+    pub stream: bool,
     #[command(flatten)]
     pub reading: Reading,
 }

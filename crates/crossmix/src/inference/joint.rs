@@ -5,7 +5,7 @@ use crate::numeric::{Matrix, OrderedCholesky};
 use crate::solution::{Generalised, Solution};
 
 /// In the working basis, with the coefficients first. The residual variance's place has the negative binomial's 1/θ.
-pub(super) fn joint_covariance(solution: &Solution, fit: &Generalised) -> Matrix {
+pub(crate) fn joint_covariance(solution: &Solution, fit: &Generalised) -> Matrix {
     let (size, place, p) =
         (solution.point.variances.len(), solution.point.variances.residual_place(), solution.problem.coefficients());
     // An excess at zero is taken as known, as any variance there is. It keeps its own entry, for its interval.

@@ -1,16 +1,21 @@
 //! From a maximum to intervals, tests, comparisons and influence.
 
 mod asymptotic;
+mod bootstrap;
 mod compare;
+mod contrast_law;
 mod correlation;
 mod crossing;
 mod deletion;
 mod dispersion;
+mod explained;
 mod face;
 mod held;
 mod inferred;
 mod influence;
+mod jackknife;
 mod joint;
+mod kenward_roger;
 mod mean_squares;
 mod nesting;
 mod pivots;
@@ -24,18 +29,22 @@ mod tails;
 mod tests_of_terms;
 mod theory;
 mod variances;
+mod varying;
 mod wald;
 mod wishart;
 
 pub use compare::{ComparedModel, Comparison, compare};
+pub(crate) use contrast_law::ContrastLaw;
 pub use influence::Influence;
 pub(crate) use influence::{changes, influence};
+pub(crate) use joint::joint_covariance;
 pub(crate) use mean_squares::{MeanSquares, highest};
 pub(crate) use pivots::Pivots;
 pub(crate) use satterthwaite::Sampling;
-pub(crate) use shape::{Shapes, row_parts, shapes, standardised_scores};
+pub(crate) use shape::{Checks, checks, row_parts, standardised_scores};
 pub(crate) use tabulate::tabulate;
 pub(crate) use tails::{Heaviness, Tails};
+pub(crate) use tests_of_terms::tested;
 pub use theory::Theory;
 pub(crate) use theory::theory;
 pub(crate) use variances::{check_separable, mean_squares};

@@ -7,7 +7,7 @@ use crate::digits::significant;
 use crate::numeric::{Matrix, add_scaled, dot};
 use crate::problem::Groups;
 use crate::solution::Solution;
-use crate::{Diagnostic, Intervals, Results, diagnostics};
+use crate::{Diagnostic, Results, diagnostics};
 
 /// The coverage of the adjusted intervals was established from this many levels up.
 const ENOUGH_LEVELS: usize = 10;
@@ -30,7 +30,7 @@ pub(super) fn remarks(solution: &Solution, shapes: &Shapes, results: &Results) -
     if solution.is_exact() {
         return notes;
     }
-    let allowed_for = matches!(results.intervals, Intervals::Adjusted | Intervals::Asymptotic);
+    let allowed_for = results.intervals.allows_for_tails();
     let of_shape = |k: usize| {
         let subject = groups.subject_of(groups.pattern.owners[k]);
         match shapes[k].as_ref().map(|shape| (shape.moments(), shape.looks_non_normal())) {

@@ -2,10 +2,11 @@
 
 use rayon::prelude::*;
 
+use super::contrast_law::ContrastLaw;
+use super::explained::r_squared;
 use super::inferred::{Inferred, Uncertainty};
 use super::remarks::remarks;
-use super::satterthwaite::Sampling;
-use super::shape::{Shape, Shapes};
+use super::shape::{Checks, Shape, Shapes};
 use super::variances::mean_squares;
 use super::wishart::Strata;
 use super::{asymptotic, correlation, dispersion, profile, tests_of_terms, wald};
@@ -16,17 +17,15 @@ use crate::problem::Groups;
 use crate::solution::Solution;
 use crate::{Coefficient, Correlation, Covariance, Intervals, Options, Result, Results, Variance, diagnostics};
 
-pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) -> Result<Results> {
-    let (problem, variances) = (&solution.problem, solution.reported());
-    let pattern = &variances.pattern;
-    let (groups, p, sampling) = (&*problem.groups, problem.coefficients(), Sampling::new(solution));
-    let mut inferred = match (options.intervals, &problem.layout) {
-        (Intervals::Asymptotic, Some(layout)) => asymptotic::infer(solution, shapes, layout, options.level),
-        (Intervals::Profile, _) => {
-            profile::infer(solution, small_sample(solution, shapes, &sampling, options), options)?
-        }
-        (Intervals::Wald, _) => wald::infer(solution, &sampling, options.level),
-        _ => small_sample(solution, shapes, &sampling, options),
+pub(crate) fn tabulate(solution: &Solution, checks: &Checks, law: &ContrastLaw, options: &Options) -> Result<Results> {
+    let (problem, variances, shapes) = (&solution.problem, solution.reported(), &checks.shapes);
+    let (pattern, groups, p) = (&variances.pattern, &*problem.groups, problem.coefficients());
+    let mut inferred = match (options.intervals, law, &problem.layout) {
+        (Intervals::Asymptotic, _, Some(layout)) => asymptotic::infer(solution, shapes, layout, options.level),
+        (Intervals::Profile, ..) => profile::infer(solution, small_sample(solution, shapes, law, options), options)?,
+        (_, ContrastLaw::Wald(sampling), _) => wald::infer(solution, sampling, options.level),
+        (_, ContrastLaw::Bootstrap(bootstrap), _) => bootstrap.infer(solution, options.level),
+        _ => small_sample(solution, shapes, law, options),
     };
     inferred.forget(|j| !solution.is_estimated(j));
     let ends = |j: usize| {
@@ -97,6 +96,8 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
         method: solution.method,
         intervals: options.intervals,
         level: options.level,
+        draws: (options.intervals == Intervals::Bootstrap).then_some(options.draws),
+        seed: (options.intervals == Intervals::Bootstrap).then_some(options.seed),
         observations: groups.observations as u64,
         dropped: problem.dropped,
         missing: problem.missing.clone(),
@@ -105,6 +106,7 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
         log_likelihood,
         aic,
         bic,
+        r_squared: Some(r_squared(solution)),
         converged: solution.converged,
         singular: pattern.sets().iter().any(|set| solution.axes(set).rank() < set.size),
         iterations: solution.iterations,
@@ -119,7 +121,8 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
         aliased: problem.aliased_names(),
         random: (0..pattern.residuals.end).map(variance).collect(),
         correlations: pattern.covariances().map(correlation).collect(),
-        tests: tests_of_terms::of_each_term(solution, &sampling, options.intervals == Intervals::Wald),
+        test_type: options.tests,
+        tests: tests_of_terms::of_each_term(solution, law, options.tests),
         covariance: Covariance {
             parameters: solution.parameter_names(),
             matrix: inferred.covariance.to_rows().into_iter().map(defined).collect(),
@@ -129,6 +132,11 @@ pub(crate) fn tabulate(solution: &Solution, shapes: &Shapes, options: &Options) 
     results.diagnostics.extend(remarks(solution, shapes, &results));
     results.diagnostics.extend(inferred.notes);
     dispersion::replace_residual(solution, &mut results);
+    // Overdispersion makes every effect seem to vary, and has its own remedy.
+    let is_explained = results.diagnostics.iter().any(|note| note.code == "overdispersion");
+    if options.intervals != Intervals::Robust && solution.converged && !is_explained && !solution.is_exact() {
+        results.diagnostics.extend_from_slice(&checks.varying);
+    }
     Ok(results)
 }
 
@@ -155,11 +163,11 @@ fn estimated_correlation(solution: &Solution, reported: &Variances, k: usize) ->
     between.iter().all(|&variance| variance > 0.0).then(|| if is_perfect { estimate.signum() } else { estimate })
 }
 
-/// Satterthwaite intervals for the coefficients, and modified large-sample ones for the variances.
-fn small_sample(solution: &Solution, shapes: &Shapes, sampling: &Sampling, options: &Options) -> Inferred {
+/// Student intervals for the coefficients, and modified large-sample ones for the variances.
+fn small_sample(solution: &Solution, shapes: &Shapes, law: &ContrastLaw, options: &Options) -> Inferred {
     let (to_users, mut notes) = (solution.problem.basis.to_users(), Vec::new());
-    let (fixed, p, size) = (to_users.sandwich(&sampling.covariance), to_users.rows(), shapes.len());
-    let df: Vec<f64> = sampling.of_contrasts(&to_users).into_iter().map(|(_, df)| df).collect();
+    let (fixed, p, size) = (law.covariance_of(&to_users), to_users.rows(), shapes.len());
+    let df: Vec<f64> = law.of_contrasts(&to_users).into_iter().map(|(_, df)| df).collect();
     let coefficients = solution.coefficients().into_iter().enumerate().map(|(j, estimate)| {
         let reach = t_critical(options.level, df[j]) * fixed[(j, j)].sqrt();
         Uncertainty { std_error: Some(fixed[(j, j)].sqrt()), interval: Some([estimate - reach, estimate + reach]) }
@@ -195,7 +203,7 @@ fn of_squares(solution: &Solution, shapes: &Shapes, options: &Options) -> (Matri
 
 /// The same with slopes, weights or residual groups. A covariance gets the interval of its correlation.
 fn of_blocks(solution: &Solution, shapes: &Shapes, options: &Options) -> Option<(Matrix, Vec<[f64; 2]>)> {
-    let strata = Strata::new(solution, (options.intervals == Intervals::Adjusted).then_some(shapes))?;
+    let strata = Strata::new(solution, options.intervals.allows_for_tails().then_some(shapes))?;
     let (functions, reported) = (solution.to_users().scaled(solution.unit()), solution.reported());
     let interval = |k: usize| {
         if !reported.pattern.covariances().contains(&k) {

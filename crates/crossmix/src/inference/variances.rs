@@ -47,7 +47,7 @@ pub(crate) fn mean_squares(solution: &Solution, shapes: &Shapes, intervals: Inte
     if solution.is_exact() {
         squares.leave_out(SAME_NOISE * variances.residual() * solution.unit());
     }
-    if !matches!(intervals, Intervals::Normal | Intervals::Profile | Intervals::Wald) {
+    if intervals.allows_for_tails() {
         let of_shape = |(shape, df): (&Option<Shape>, &f64)| shape.as_ref().map(|shape| shape.heaviness(*df));
         squares.heaviness = shapes.iter().zip(&squares.df).map(of_shape).map(Option::unwrap_or_default).collect();
     }

@@ -105,10 +105,7 @@ impl Model {
 
     /// The kind of intervals that the mean squares give.
     pub(super) fn pivot_intervals(&self) -> Intervals {
-        match self.results().intervals {
-            Intervals::Normal | Intervals::Profile | Intervals::Wald => Intervals::Normal,
-            _ => Intervals::Adjusted,
-        }
+        if self.results().intervals.allows_for_tails() { Intervals::Adjusted } else { Intervals::Normal }
     }
 
     /// Agreement, consistency and Cullis heritability, with intervals at the fit's level.

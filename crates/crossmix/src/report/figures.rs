@@ -2,7 +2,7 @@
 
 use super::chart::{Axis, Chart};
 use super::html::Html;
-use crate::digits::count;
+use crate::digits::{count, percent};
 use crate::numeric::normal_quantile;
 use crate::problem::{Groups, Partition};
 use crate::source::Sample;
@@ -15,9 +15,18 @@ pub(super) const PLOT_HEIGHT: f64 = 200.0;
 pub(super) type Ranged = (String, [f64; 3]);
 
 pub(super) fn intervals(heading: &str, caption: &str, axis: &str, items: &[Ranged]) -> Html {
-    let shown = &items[..items.len().min(NAMED)];
     // Zero is shown, unless it is so far away that a lone interval would shrink to a dot.
-    let zero = !matches!(shown, [(_, [estimate, lower, upper])] if estimate.abs() > 20.0 * (upper - lower));
+    let zero = !matches!(items, [(_, [estimate, lower, upper])] if estimate.abs() > 20.0 * (upper - lower));
+    ranges(heading, caption, axis, items, zero)
+}
+
+/// For values whose zero means nothing.
+pub(super) fn unanchored(heading: &str, caption: &str, axis: &str, items: &[Ranged]) -> Html {
+    ranges(heading, caption, axis, items, false)
+}
+
+fn ranges(heading: &str, caption: &str, axis: &str, items: &[Ranged], zero: bool) -> Html {
+    let shown = &items[..items.len().min(NAMED)];
     let x = Axis::holding(axis, shown.iter().flat_map(|item| item.1).chain(zero.then_some(0.0)));
     let mut chart =
         Chart::new(x, Axis::levels("", shown.len(), NAMED, |i| shown[i].0.clone()), 24.0 + 15.0 * shown.len() as f64);
@@ -41,12 +50,12 @@ fn thinned(length: usize) -> impl Iterator<Item = usize> {
     (0..length).filter(move |&rank| rank < 25 || rank + 25 >= length || rank % length.div_ceil(200) == 0)
 }
 
-pub(super) fn ranked_effects(groups: &Groups, term: &Partition, name: &str, effects: &[f64], std_devs: &[f64]) -> Html {
-    let mut order: Vec<usize> = (0..effects.len()).collect();
-    order.sort_by(|&a, &b| effects[b].total_cmp(&effects[a]));
-    let range = |level: usize| [0.0, -2.0, 2.0].map(|reach| effects[level] + reach * std_devs[level]);
-    let (heading, caption) =
-        (format!("Effects of {name}"), "Predicted effects, with two conditional standard deviations each way.");
+/// `ranges` has each level's estimate and the ends of its interval.
+pub(super) fn ranked_effects(groups: &Groups, term: &Partition, name: &str, ranges: &[[f64; 3]], level: f64) -> Html {
+    let mut order: Vec<usize> = (0..ranges.len()).collect();
+    order.sort_by(|&a, &b| ranges[b][0].total_cmp(&ranges[a][0]));
+    let (range, heading) = (|level: usize| ranges[level], format!("Effects of {name}"));
+    let caption = &format!("Predicted effects, with {} intervals.", percent(level));
     if order.len() <= NAMED {
         return intervals(
             &heading,

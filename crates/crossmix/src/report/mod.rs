@@ -4,6 +4,7 @@ mod chart;
 mod figures;
 mod html;
 mod lines;
+mod means;
 mod outcomes;
 mod prose;
 mod topic;
@@ -72,6 +73,7 @@ impl Fit {
             match self.is_exact() {
                 true => Html::default(),
                 false => [
+                    self.means_section(source)?,
                     self.lines_section(&model),
                     effects_section(&model)?,
                     self.checks_section(scores, &sample),
@@ -148,7 +150,8 @@ impl Fit {
             "Estimates",
             [side_by_side([share_plot].into_iter().chain(slope_plot))]
                 .into_iter()
-                .chain(grids.iter().flatten().map(table)),
+                .chain(grids.iter().flatten().map(table))
+                .chain(results.r_squared_line().map(|line| tagged("p", line + "."))),
         )
     }
 
@@ -246,13 +249,10 @@ fn effects_section(model: &Model) -> Result<Html> {
                 "p",
                 format!("The variance of {name} is estimated as zero, so all its effects are predicted as zero."),
             ),
-            false => figures::ranked_effects(
-                groups,
-                &groups.terms[term],
-                &name,
-                &own.estimates.column(column),
-                &own.std_devs(column),
-            ),
+            false => {
+                let ranges: Vec<[f64; 3]> = (0..own.estimates.rows()).map(|level| own.ranged(level, column)).collect();
+                figures::ranked_effects(groups, &groups.terms[term], &name, &ranges, model.results().level)
+            }
         }
     };
     let shown = groups.pattern.owners[..groups.pattern.residuals.start].iter().take(MOST_TERMS);

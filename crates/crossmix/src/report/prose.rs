@@ -125,8 +125,10 @@ const BONETT: &str = "Bonett, D. G. (2006). Approximate confidence interval for 
 const BURDICK: &str =
     "Burdick, R. K., Borror, C. M. and Montgomery, D. C. (2005). Design and Analysis of Gauge R&R Studies. SIAM.";
 const CULLIS: &str = "Cullis, B. R., Smith, A. B. and Coombes, N. E. (2006). On the design of early generation variety trials with correlated data. Journal of Agricultural, Biological, and Environmental Statistics, 11, 381–393.";
+const KENWARD: &str = "Kenward, M. G. and Roger, J. H. (1997). Small sample inference for fixed effects from restricted maximum likelihood. Biometrics, 53, 983–997.";
 const KOO: &str = "Koo, T. K. and Li, M. Y. (2016). A guideline of selecting and reporting intraclass correlation coefficients for reliability research. Journal of Chiropractic Medicine, 15, 155–163.";
 const LYU: &str = "Lyu, Z., Sisson, S. A. and Welsh, A. H. (2024). Increasing dimension asymptotics for two-way crossed mixed effect models. arXiv:2401.06446.";
+const MACKINNON: &str = "MacKinnon, J. G., Nielsen, M. Ø. and Webb, M. D. (2024). Jackknife inference with two-way clustering. arXiv:2406.08880.";
 const MCGRAW: &str = "McGraw, K. O. and Wong, S. P. (1996). Forming inferences about some intraclass correlation coefficients. Psychological Methods, 1, 30–46.";
 const SATTERTHWAITE: &str = "Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance components. Biometrics Bulletin, 2, 110–114.";
 const TING: &str = "Ting, N., Burdick, R. K., Graybill, F. A., Jeyaratnam, S. and Lu, T.-F. C. (1990). Confidence intervals on linear combinations of variance components that are unrestricted in sign. Journal of Statistical Computation and Simulation, 35, 135–143.";
@@ -163,6 +165,7 @@ pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static 
         percent(results.level)
     );
     let small_sample = "Intervals for coefficients use t quantiles with Satterthwaite (1946) degrees of freedom, and those for variances the modified large-sample method (Ting et al. 1990)";
+    let of_variances = "and those for variances use the modified large-sample method (Ting et al. 1990), with crossmix's own allowance for heavy tails.";
     let (intervals, mut references) = match results.intervals {
         Intervals::Wald => ("They are Wald intervals, on the log scale for variances.".to_owned(), Vec::new()),
         Intervals::Adjusted | Intervals::Normal if results.family != Family::Gaussian => (
@@ -182,6 +185,23 @@ pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static 
             "They are the large-sample intervals of Lyu, Sisson and Welsh (2024), which do not assume normal effects."
                 .to_owned(),
             vec![LYU],
+        ),
+        Intervals::Robust => (
+            format!(
+                "Intervals for coefficients use a cluster jackknife over the outermost random terms (after MacKinnon, Nielsen and Webb 2024), {of_variances}"
+            ),
+            vec![MACKINNON, TING],
+        ),
+        Intervals::KenwardRoger => (
+            format!("Intervals for coefficients are those of Kenward and Roger (1997), {of_variances}"),
+            vec![KENWARD, TING],
+        ),
+        Intervals::Bootstrap => (
+            format!(
+                "They are percentiles of {} draws of the parametric bootstrap, assuming normal effects.",
+                count(results.draws.unwrap_or_default() as u64)
+            ),
+            Vec::new(),
         ),
         Intervals::Profile => {
             ("They are from the profile of the likelihood, assuming normal effects.".to_owned(), Vec::new())
@@ -208,7 +228,7 @@ pub(super) fn methods(topic: Topic, results: &Results) -> (String, Vec<&'static 
     };
     let pivots = match (results.has_shares() || !matches!(topic, Topic::Fit), results.correlations.is_empty()) {
         (true, _) => " Intervals for ratios of variances use generalised pivots (Weerahandi 1993).",
-        (_, false) if !matches!(results.intervals, Intervals::Profile | Intervals::Wald) => {
+        (_, false) if !matches!(results.intervals, Intervals::Profile | Intervals::Wald | Intervals::Bootstrap) => {
             " Intervals for correlations use generalised pivots (Weerahandi 1993)."
         }
         _ => "",

@@ -80,10 +80,15 @@ pub fn study(request: &StudyRequest, options: &Options) -> Result<Study> {
         let parameters = Parameter::all(design);
         let one = |dataset: usize| {
             let seed = request.seed.wrapping_mul(0xD1B5_4A32_D192_ED03) ^ ((setting as u64) << 32 | dataset as u64);
-            let first = crate::fit(&design.generate(seed)?, &formula, &quiet)?;
+            let table = design.generate(seed)?;
+            let first = crate::fit(&table, &formula, &Options { seed, ..quiet.clone() })?;
             let mut outcomes = Vec::new();
             for (i, &kind) in kinds.iter().enumerate() {
-                let fit = if i == 0 { first.clone() } else { first.with_intervals(kind, options.level)? };
+                let fit = if i == 0 {
+                    first.clone()
+                } else {
+                    first.with_intervals_from(Some(&table), kind, options.level)?
+                };
                 outcomes.extend(parameters.iter().map(|parameter| parameter.interval(fit.results())));
             }
             Ok(outcomes)

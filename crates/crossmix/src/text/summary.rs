@@ -5,7 +5,7 @@ use std::fmt;
 use super::grid::Grid;
 use crate::design::INTERCEPT;
 use crate::digits::{count, number, optional, p_value, percent, resolved};
-use crate::{Contrasts, Family, Intervals, Results};
+use crate::{Contrasts, Family, Intervals, Results, TestType};
 
 impl Results {
     /// Whether the variances are those of random intercepts and of one noise, which add up to that of any row.
@@ -86,7 +86,8 @@ impl Results {
             let df2 = optional(t.df2, |df| format!("{df:.1}"));
             vec![t.term.clone(), optional(t.f, number), t.df1.to_string(), df2, optional(t.p_value, p_value)]
         };
-        let informative = self.tests.iter().any(|test| test.df1 > 1 || test.term.contains(':'));
+        let informative = self.test_type != TestType::III && !self.tests.is_empty()
+            || self.tests.iter().any(|test| test.df1 > 1 || test.term.contains(':'));
         informative.then(|| Grid::new(["<Term", "F", "df1", "df2", "p-value"], self.tests.iter().map(row)))
     }
 
@@ -102,6 +103,12 @@ impl Results {
             ("Residual variance by", self.residual_by.clone()),
             ("Contrasts", contrasts),
             ("Subset", self.subset.clone()),
+            (
+                "Bootstrap",
+                self.draws
+                    .zip(self.seed)
+                    .map(|(draws, seed)| format!("{} draws, with seed {seed}", count(draws as u64))),
+            ),
         ];
         all.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
     }
@@ -130,6 +137,11 @@ impl Results {
     pub(crate) fn criteria_line(&self) -> String {
         format!("log-likelihood {:.4}, AIC {:.2}, BIC {:.2}", self.log_likelihood, self.aic, self.bic)
     }
+
+    pub(crate) fn r_squared_line(&self) -> Option<String> {
+        let scale = if self.family == Family::Gaussian { "" } else { " on the scale of the link" };
+        self.r_squared.map(|r| format!("R²{scale}: marginal {:.3}, conditional {:.3}", r.marginal, r.conditional))
+    }
 }
 
 impl fmt::Display for Results {
@@ -143,6 +155,7 @@ impl fmt::Display for Results {
         writeln!(f, "Formula: {}", self.formula)?;
         self.settings().iter().try_for_each(|(name, value)| writeln!(f, "{name}: {value}"))?;
         writeln!(f, "{}; {}", self.data_line(), self.criteria_line())?;
+        self.r_squared_line().iter().try_for_each(|line| writeln!(f, "{line}"))?;
         write!(f, "\nRandom effects ({intervals} for the variances):\n{}", self.variance_grid())?;
         if let Some(correlations) = self.correlation_grid() {
             write!(f, "\nCorrelations ({intervals}):\n{correlations}")?;
@@ -153,7 +166,13 @@ impl fmt::Display for Results {
         if !self.fixed.is_empty() {
             write!(f, "\nFixed effects ({intervals}):\n{}", self.coefficient_grid())?;
         }
-        let kind = if self.intervals == Intervals::Wald { "Wald" } else { "Satterthwaite" };
-        self.test_grid().map_or(Ok(()), |tests| write!(f, "\nType III tests ({kind}):\n{tests}"))
+        let kind = match self.intervals {
+            Intervals::Wald => "Wald",
+            Intervals::Robust => "robust",
+            Intervals::KenwardRoger => "Kenward-Roger",
+            Intervals::Bootstrap => "Wald, with the bootstrap's covariance",
+            _ => "Satterthwaite",
+        };
+        self.test_grid().map_or(Ok(()), |tests| write!(f, "\nType {} tests ({kind}):\n{tests}", self.test_type))
     }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 const ORDER: &str = "error limits watch names digits ordered_map options bindings output diagnostics numeric family results \
                      components table formula summary design source problem optimiser engine solution inference model \
-                     fit questions simulation text report";
+                     fit means questions simulation text report";
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty())

@@ -10,10 +10,10 @@ fn the_exports_are_as_released() {
         .filter(|name| !name.is_empty())
         .collect();
     names.sort_unstable();
-    let released = "Coefficient ComparedModel Comparison Contrasts Correlation Covariance Coverage Diagnostic Effect Error ErrorKind Family Fit Formula Gauge \
-                    GaugeSource GaugeStudy Influence Intervals Law Link Method Model Options Plan PlanRequest Predictions Progress \
+    let released = "Adjustment Coefficient ComparedModel Comparison Contrasts Correlation Covariance Coverage Diagnostic Difference Effect Error ErrorKind Family Fit Formula Gauge \
+                    GaugeSource GaugeStudy Influence Intervals Law Link Mean Means MeansRequest Method Model Options Plan PlanRequest Predictions Progress RSquared \
                     Reliability ReliabilityCoefficient ReliabilityRequest Result Results Scale Simulation Source Study StudyRequest \
-                    Table Test Theory Topic Variance Watch compare fit gauge study";
+                    Table Test TestType Theory Topic Variance Watch compare fit gauge study";
     assert_eq!(names.join(" "), released);
 }
 

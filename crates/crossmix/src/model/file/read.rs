@@ -116,6 +116,8 @@ fn results(from: stored::Results) -> Result<Results> {
         method: from.method.parse().map_err(damaged)?,
         intervals: from.intervals.parse().map_err(damaged)?,
         level: from.level,
+        draws: from.draws,
+        seed: from.seed,
         observations: from.observations,
         dropped: from.dropped,
         missing: from.missing,
@@ -124,6 +126,9 @@ fn results(from: stored::Results) -> Result<Results> {
         log_likelihood: from.log_likelihood,
         aic: from.aic,
         bic: from.bic,
+        r_squared: from.r_squared.map(|[marginal, conditional, fixed_variance, random_variance, residual_variance]| {
+            crate::RSquared { marginal, conditional, fixed_variance, random_variance, residual_variance }
+        }),
         converged: from.converged,
         singular: from.singular.unwrap_or_else(|| from.random.iter().any(|variance| variance.boundary)),
         iterations: from.iterations,
@@ -132,6 +137,7 @@ fn results(from: stored::Results) -> Result<Results> {
         aliased: from.aliased,
         random: each(from.random, variance),
         correlations: each(from.correlations, correlation),
+        test_type: from.test_type.as_deref().map(str::parse).transpose().map_err(damaged)?.unwrap_or_default(),
         tests: each(from.tests, test),
         covariance: covariance(from.covariance),
         diagnostics: each(from.diagnostics, diagnostic),

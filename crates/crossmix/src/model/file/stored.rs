@@ -83,6 +83,8 @@ pub(super) struct Results {
     pub method: String,
     pub intervals: String,
     pub level: f64,
+    pub draws: Option<usize>,
+    pub seed: Option<u64>,
     pub observations: u64,
     pub dropped: u64,
     #[serde(with = "ordered_map")]
@@ -93,6 +95,8 @@ pub(super) struct Results {
     pub log_likelihood: f64,
     pub aic: f64,
     pub bic: f64,
+    /// Marginal and conditional, then the fixed, random and residual variances.
+    pub r_squared: Option<[f64; 5]>,
     pub converged: bool,
     pub singular: Option<bool>,
     pub iterations: usize,
@@ -102,6 +106,7 @@ pub(super) struct Results {
     pub random: Vec<Variance>,
     #[serde(default)]
     pub correlations: Vec<Correlation>,
+    pub test_type: Option<String>,
     pub tests: Vec<Test>,
     pub covariance: Covariance,
     pub diagnostics: Vec<Diagnostic>,

@@ -86,6 +86,8 @@ fn results(from: &Results) -> stored::Results {
         method: from.method.to_string(),
         intervals: from.intervals.to_string(),
         level: from.level,
+        draws: from.draws,
+        seed: from.seed,
         observations: from.observations,
         dropped: from.dropped,
         missing: from.missing.clone(),
@@ -94,6 +96,9 @@ fn results(from: &Results) -> stored::Results {
         log_likelihood: from.log_likelihood,
         aic: from.aic,
         bic: from.bic,
+        r_squared: from
+            .r_squared
+            .map(|r| [r.marginal, r.conditional, r.fixed_variance, r.random_variance, r.residual_variance]),
         converged: from.converged,
         singular: Some(from.singular),
         iterations: from.iterations,
@@ -102,6 +107,7 @@ fn results(from: &Results) -> stored::Results {
         aliased: from.aliased.clone(),
         random: each(&from.random, variance),
         correlations: each(&from.correlations, correlation),
+        test_type: Some(from.test_type.to_string()),
         tests: each(&from.tests, test),
         covariance: covariance(&from.covariance),
         diagnostics: each(&from.diagnostics, diagnostic),
