@@ -9,6 +9,7 @@ crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", 
     names(call)[names(call) == "REML"] <- "family"
   }
   check_flag(REML, "REML")
+  if (is_family(intervals) && !is.character(intervals)) abort("after `REML`, name the family, as in family = poisson")
   law <- family_names(family)
   if (!is.null(law) && !missing(REML) && REML) warn_ignored("REML", "a binary or count response is fitted by ML")
   REML <- REML && is.null(law)
@@ -21,7 +22,8 @@ crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", 
   settings <- list(method = if (REML) "reml" else "ml", intervals = intervals, level = level)
   reply <- engine("fit", model$described, model_columns(model$frame, model$layout), settings)
   results <- jsonlite::fromJSON(reply$texts[1])
-  signal_diagnostics(results$diagnostics)
+  # A factor's levels say which is the success. Text is sorted, and may surprise.
+  signal_diagnostics(results$diagnostics, setdiff(results$diagnostics$code, if (is.factor(model$frame[[1]])) "success_label"))
   structure(class = "crossmix", c(list(version = 2L, call = call, formula = formula), model, list(
     data = used_data(data, call, attr(model$frame, "terms")),
     arguments = list(

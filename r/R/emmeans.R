@@ -31,6 +31,13 @@ emm_basis.crossmix <- function(object, trms, xlev, grid, mode = "satterthwaite",
     V = vcov(object),
     dffun = structure(df, mesg = mode),
     dfargs = list(object = object["model"], ask = ask_model, finite = mode == "satterthwaite"),
-    misc = if (is_generalised(object)) emmeans::.std.link.labels(family(object), list()) else list()
+    misc = link_labels(object)
   )
+}
+
+link_labels <- function(object) {
+  labels <- if (is_generalised(object)) emmeans::.std.link.labels(family(object), list()) else list()
+  # emmeans takes any family with "binomial" in its name for one of probabilities.
+  if (identical(object$results$family, "negative-binomial")) labels$inv.lbl <- "response"
+  labels
 }

@@ -76,7 +76,7 @@ ask_rows <- function(object, command, more = character(), settings = list()) {
 # As in lme4, dropped columns and a variance at zero are messages. Doubts about the numbers are warnings.
 message_codes <- c(
   "boundary", "aliased", "refitted", "no_interaction", "unseen_levels", "ignored_argument", "nested", "one_operator",
-  "singular", "zero_weights", "only_cullis", "unit_weight", "two_values", "latent_scale"
+  "singular", "zero_weights", "only_cullis", "unit_weight", "two_values", "latent_scale", "success_label"
 )
 warning_codes <- c(
   "not_converged", "label_case", "undefined_interval", "data_changed", "not_dates", "may_be_nested", "exact_fit",

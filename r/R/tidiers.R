@@ -6,7 +6,7 @@ as_table <- function(table) {
 }
 
 tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, conf.int = FALSE,
-                          conf.level = x$results$level, conf.method = x$results$intervals, ...) {
+                          conf.level = x$results$level, conf.method = x$results$intervals, exponentiate = FALSE, ...) {
   check_unused(...)
   effects <- vapply(effects, one_of, "", "effects", c("fixed", "ran_pars", "ran_vals"), USE.NAMES = FALSE)
   variances <- random_parameters(x$results)
@@ -43,6 +43,12 @@ tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, co
       rows("ran_vals", values$grpvar, as.character(values$term), values$condval, ends, values$condsd, level = level)
     }
   )
+  if (exponentiate) {
+    is_fixed <- table$effect == "fixed"
+    scaled <- c("estimate", "conf.low", "conf.high")
+    table[is_fixed, scaled] <- exp(table[is_fixed, scaled])
+    table$std.error[is_fixed] <- (table$std.error * table$estimate)[is_fixed]
+  }
   as_table(table[setdiff(names(table), c(
     if (identical(effects, "fixed")) "group", if (!"ran_vals" %in% effects) "level",
     if (!"fixed" %in% effects) c("statistic", "df", "p.value"), if (identical(effects, "ran_pars")) "std.error",

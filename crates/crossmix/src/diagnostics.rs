@@ -255,7 +255,7 @@ pub(crate) fn success_label(column: &str, [failure, success]: [&str; 2]) -> Diag
 
 pub(crate) fn separation(terms: &[&str], rows: u64, what: &str, coefficients: &[&str]) -> Diagnostic {
     let message = format!(
-        "separation: {} picks out {rows} rows that {what}, so {} would be infinite. What is shown for them is only a \
+        "separation: {} picks out rows, {rows} in all, that {what}, so {} would be infinite. What is shown for them is only a \
          large number, with no error or interval; the other estimates hold, and so do the tests of `compare`. Join those \
          rows to another level, or make the term random",
         quoted_list(terms),
@@ -276,6 +276,14 @@ pub(crate) fn few_trials(group: &str, trials: f64) -> Diagnostic {
     let message = format!(
         "the levels of `{group}` have {trials:.1} trials on average. With so few the Laplace approximation is poor: its \
          variance is biased, mostly downwards, and the coefficients with it"
+    );
+    Diagnostic::new("laplace", message)
+}
+
+pub(crate) fn lopsided_levels(group: &str, pure: usize, levels: usize) -> Diagnostic {
+    let message = format!(
+        "{pure} of the {levels} levels of `{group}` have only zeros or only successes. The Laplace approximation is then \
+         poor, and may put its variance several times too high; do not rely on it, nor on coefficients between its levels"
     );
     Diagnostic::new("laplace", message)
 }

@@ -240,3 +240,25 @@ fn influence_is_near_the_change_from_leaving_a_level_out() {
     }
     assert!(sums.iter().all(|[error, total]| error.sqrt() < 0.25 * total.sqrt()), "{sums:?}");
 }
+
+#[test]
+fn overdispersion_is_the_same_for_a_proportion_and_is_passed_on_by_compare() {
+    let rows = (0..60)
+        .map(|i| (i, [0, 20, 3, 17, 9, 0, 20][i % 7]))
+        .map(|(i, hits)| format!("{},{},{hits},20\n", i % 6, i % 4));
+    let scratch = Scratch::new();
+    let data = scratch.write("wild.csv", format!("a,x,hits,n\n{}", rows.collect::<String>()));
+    let pair = binomial(&["fit", &data, "cbind(hits, n - hits) ~ x + (1|a)", "--json"]).json();
+    let share = binomial(&["fit", &data, "I(hits / n) ~ x + (1|a)", "--weights", "n", "--json"]).json();
+    assert!(number(&pair["overdispersion"]) > 10.0 && codes(&share).contains(&"overdispersion"));
+    assert_alike(&share["overdispersion"], &pair["overdispersion"], 1e-8, "the ratio");
+    let models = ["cbind(hits, n - hits) ~ (1|a)", "cbind(hits, n - hits) ~ x + (1|a)"];
+    assert!(codes(&binomial(&["compare", &data, models[0], models[1], "--json"]).json()).contains(&"overdispersion"));
+}
+
+#[test]
+fn levels_that_mostly_have_no_event_get_a_warning_and_finite_intervals() {
+    let rows: String = (0..900).map(|i| format!("{},{}\n", i % 15, u8::from(i % 15 < 2 && i < 300))).collect();
+    let fit = fit_text(format!("a,y\n{rows}"), "y ~ (1|a)", &BINOMIAL).json();
+    assert!(message(&fit, "laplace").contains("13 of the 15 levels") && number(&fit["fixed"][0]["df"]) >= 1.0);
+}

@@ -69,7 +69,8 @@ impl Plan {
                 "is not a number; if the column holds dates, write them all as 2024-12-31, and use as.numeric()".to_owned()
             }
             Err(Unreadable::Word) => format!(
-                "is not a number; correct it, name it as missing with --na, or write factor({name}) if the column holds labels"
+                "is not a number; correct it, name it as missing with --na, or write factor({name}) if the column holds labels; \
+                 a response of two labels needs --family binomial"
             ),
             Err(Unreadable::Infinite) => "is infinite; correct it, or name it as missing with --na".to_owned(),
             Err(Unreadable::Ambiguous) => {

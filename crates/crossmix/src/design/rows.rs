@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::selection::{LeftOut, Selection};
 use crate::formula::{Expression, Inputs};
+use crate::names::quoted_list;
 use crate::summary::any;
 use crate::table::{ColumnUse, Labels, MISSING, Table, finite_number};
 use crate::{Result, fail};
@@ -228,6 +229,16 @@ impl Block<'_> {
         let inputs: Vec<String> =
             names.iter().map(|name| format!("`{name}` is {}", spell(self.numbers(name)[i]))).collect();
         let (place, inputs) = (self.place(i), inputs.join(" and "));
+        if let [ColumnUse { name, labels: true, .. }] = &expression.uses()[..]
+            && name == label
+        {
+            let own = self.source.labels(name).dictionary.label(self.codes(name)[i]);
+            fail!(
+                Data,
+                "{place} has the response {}, which is neither of the fit's two labels; correct it",
+                quoted_list([own])
+            );
+        }
         if values[i].is_finite() {
             fail!(Data, "`{label}` is too large to square on {place}, where {inputs}; rescale it");
         }

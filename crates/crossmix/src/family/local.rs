@@ -102,8 +102,8 @@ impl Outcome {
     pub fn expand(self, excess: f64, links: &[f64], observed: &[f64], sizes: &[f64]) -> Expansion {
         let [mut slopes, mut weights, mut skews] = [(); 3].map(|()| vec![0.0; links.len()]);
         let tasks = (slopes.par_chunks_mut(SHARE), weights.par_chunks_mut(SHARE), skews.par_chunks_mut(SHARE));
-        let of_task = |(task, filled): (usize, (&mut [f64], &mut [f64], &mut [f64]))| {
-            let (rows, filled) = ([links, observed, sizes].map(|values| &values[task * SHARE..]), filled.into());
+        let of_task = |task: usize, filled: [&mut [f64]; 3]| {
+            let rows = [links, observed, sizes].map(|values| &values[task * SHARE..]);
             ARCH.dispatch(
                 #[inline(always)]
                 || match self {
@@ -120,7 +120,8 @@ impl Outcome {
                 },
             )
         };
-        let heights: Vec<f64> = tasks.into_par_iter().enumerate().map(of_task).collect();
+        let heights: Vec<f64> =
+            tasks.into_par_iter().enumerate().map(|(task, filled)| of_task(task, filled.into())).collect();
         Expansion { height: heights.iter().sum(), slopes, weights, skews }
     }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
+use super::dispersion::overdispersion;
 use super::nesting::RandomPart;
 use crate::family::Outcome;
 use crate::numeric::chi_squared_tail;
@@ -104,7 +105,7 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
         ));
     }
     let also_complete: Vec<String> = formulas.iter().flat_map(Formula::required_uses).map(|used| used.name).collect();
-    let (mut fitted, mut observations) = (Vec::new(), 0);
+    let (mut fitted, mut observations, mut overdispersed) = (Vec::new(), 0, Vec::new());
     for formula in formulas {
         let formula = Formula { also_complete: also_complete.clone(), ..formula.clone() };
         let problem = Problem::new(&formula, &passes)?;
@@ -117,6 +118,7 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
                 diagnostics.push(note);
             }
         }
+        overdispersed.push((solution.parameters(), overdispersion(&solution).and_then(|(_, warning)| warning)));
         observations = solution.problem.groups.observations as u64;
         let ([log_likelihood, aic, bic], parameters, converged) =
             (solution.criteria(), solution.parameters(), solution.converged);
@@ -138,6 +140,9 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
             },
         ));
     }
+    // A smaller model may be overdispersed only for want of the terms that are tested.
+    diagnostics
+        .extend(overdispersed.into_iter().max_by_key(|(parameters, _)| *parameters).and_then(|(_, warning)| warning));
     fitted.sort_by_key(|(_, model)| model.parameters);
     for i in 1..fitted.len() {
         let [(smaller, before), (larger, model)] = &mut fitted[i - 1..=i] else { continue };
@@ -151,7 +156,7 @@ pub fn compare(source: &dyn Source, formulas: &[Formula], options: &Options) -> 
         if df == 0 || !is_within || !is_nested(smaller, larger, coefficients, &passes)? {
             let message = format!(
                 "`{smaller}` is not a smaller model nested in `{larger}`, as far as their terms show, so there is no test; \
-                 compare their AIC or BIC, or spell the slopes and residual groups that they share alike"
+                 compare their AIC or BIC, or give them one link and offset, and spell the slopes and residual groups that they share alike"
             );
             diagnostics.push(Diagnostic::new("not_nested", message));
             continue;

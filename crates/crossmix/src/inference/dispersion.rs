@@ -7,7 +7,7 @@ use crate::family::Outcome;
 use crate::numeric::normal_quantile;
 use crate::problem::Outcomes;
 use crate::solution::{Generalised, Solution};
-use crate::{Results, diagnostics};
+use crate::{Diagnostic, Results, diagnostics};
 
 /// Overdispersion is reported when it is both this large and this many standard errors from none, which is the 1% level.
 const WORTH_REPORTING: f64 = 1.2;
@@ -35,7 +35,9 @@ fn pearson(solution: &Solution, fit: &Generalised, outcomes: &Outcomes) -> Optio
     let (groups, outcome) = (&*solution.problem.groups, outcomes.outcome);
     // Single trials can only be judged by the totals of those that were merged.
     let by_totals = outcome.is_binomial() && outcomes.tally.most_trials == 1.0;
-    let repeats = outcomes.tally.rows / groups.observations;
+    // The weights of a proportion are its trials, even where it is 0 or 1. Other weights repeat their rows.
+    let is_proportion = outcome.is_binomial() && solution.problem.design.failures.is_none();
+    let repeats = if is_proportion { 1.0 } else { outcomes.tally.rows / groups.observations };
     let (mut statistic, mut rows, mut trials, mut spread) = (0.0, 0.0, 0.0, 0.0);
     for (row, &link) in fit.summit.links.iter().enumerate() {
         let (mean, size, observed) = (outcome.mean(link)[0], outcomes.sizes[row], outcomes.observed[row]);
@@ -60,10 +62,9 @@ pub(super) fn replace_residual(solution: &Solution, results: &mut Results) {
     let (place, covariance) = (solution.point.variances.residual_place(), &mut results.covariance);
     let (j, excess) = (results.fixed.len() + place, results.random.remove(place));
     if outcomes.outcome == Outcome::NegativeBinomial {
-        let reciprocal = |value: f64| (value > 0.0).then(|| 1.0 / value);
-        results.dispersion = reciprocal(fit.excess);
-        (results.dispersion_lower, results.dispersion_upper) =
-            (excess.upper.and_then(reciprocal), excess.lower.and_then(reciprocal));
+        [results.dispersion, results.dispersion_lower, results.dispersion_upper] =
+            [Some(fit.excess), excess.upper, excess.lower]
+                .map(|value| value.filter(|&value| value > 0.0).map(f64::recip));
         let carry = |entry: &mut Option<f64>| {
             *entry = entry.zip(results.dispersion).map(|(entry, theta)| -entry * theta * theta + 0.0)
         };
@@ -75,8 +76,15 @@ pub(super) fn replace_residual(solution: &Solution, results: &mut Results) {
         covariance.matrix.remove(j);
         covariance.matrix.iter_mut().for_each(|row| _ = row.remove(j));
     }
-    let Some([ratio, error]) = pearson(solution, fit, outcomes) else { return };
-    results.overdispersion = Some(ratio);
+    let (ratio, warning) = overdispersion(solution).unzip();
+    results.overdispersion = ratio;
+    results.diagnostics.extend(warning.flatten());
+}
+
+/// Pearson's ratio, if there is one, and its warning.
+pub(super) fn overdispersion(solution: &Solution) -> Option<(f64, Option<Diagnostic>)> {
+    let (fit, outcomes) = solution.generalised.as_ref().zip(solution.problem.outcomes.as_ref())?;
+    let [ratio, error] = pearson(solution, fit, outcomes)?;
     let remedy = match outcomes.outcome {
         Outcome::Poisson => "use the negative-binomial family",
         Outcome::NegativeBinomial => "look for outliers, and for a term that is missing",
@@ -84,5 +92,5 @@ pub(super) fn replace_residual(solution: &Solution, results: &mut Results) {
         _ => "add a random term with a level for each row",
     };
     let is_over = ratio > WORTH_REPORTING && ratio > 1.0 + BEYOND_CHANCE * error;
-    results.diagnostics.extend(is_over.then(|| diagnostics::overdispersion(ratio, remedy)));
+    Some((ratio, is_over.then(|| diagnostics::overdispersion(ratio, remedy))))
 }

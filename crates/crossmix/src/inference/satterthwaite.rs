@@ -8,6 +8,8 @@ use crate::solution::Solution;
 
 /// With fewer degrees of freedom than this the quantiles of t overflow.
 const FEWEST_DF: f64 = 0.1;
+/// An allowance never takes them below this, where the series for the quantile has long failed.
+const FEWEST_WIDENED_DF: f64 = 1.0;
 /// Degrees of freedom this close are one stratum's: they differ only by the error of the information.
 const SAME_DF: f64 = 1e-6;
 
@@ -96,7 +98,7 @@ impl Sampling {
         let df = if df > 0.0 { df.clamp(FEWEST_DF, MOST_DF) } else { MOST_DF };
         // The standard error stays the likelihood's own, so what REML would add to it is taken from the df.
         match dot(&relative, &self.to_reml).max(0.0) + shortfall / variance {
-            growth if growth > 0.0 => widened(df, (1.0 + growth).sqrt()).clamp(FEWEST_DF, df),
+            growth if growth > 0.0 => widened(df, (1.0 + growth).sqrt()).clamp(df.min(FEWEST_WIDENED_DF), df),
             _ => df,
         }
     }

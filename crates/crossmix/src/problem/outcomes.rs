@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::groups::Partition;
 use super::regression::{Regression, regress};
 use super::separation::Separation;
 use super::working::Problem;
@@ -42,6 +43,12 @@ impl Outcomes {
 
     fn is_constant(&self) -> bool {
         self.side(0) != 0.0 && (1..self.sizes.len()).all(|row| self.side(row) == self.side(0))
+    }
+
+    /// The levels that have no success or count, or no failure.
+    pub fn pure_levels(&self, term: &Partition) -> usize {
+        let (sides, rows) = (term.totals(|row| self.side(row)), term.totals(|_| 1.0));
+        sides.iter().zip(rows).filter(|(sides, rows)| sides.abs() == *rows).count()
     }
 
     /// −1 for a row with no success or count, 1 for one with no failure, and else 0.
@@ -115,11 +122,7 @@ impl Problem {
                     "`{name}` has one trial in each level, and a single trial shows no variance; remove (1|{name}) from the formula"
                 );
             }
-            let is_pure = |row: usize| {
-                let first = term.first_cell[term.level_of[row] as usize] as usize;
-                outcomes.side(row) != 0.0 && outcomes.side(row) == outcomes.side(first)
-            };
-            if has_intercept && (0..outcomes.sizes.len()).all(is_pure) {
+            if has_intercept && outcomes.pure_levels(term) == term.levels() {
                 self.notes.push(diagnostics::pure_levels(name));
             } else if each < FEW_TRIALS {
                 self.notes.push(diagnostics::few_trials(name, each));

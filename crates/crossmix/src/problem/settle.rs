@@ -6,7 +6,7 @@ use super::constants::{settle_columns, settle_spline, settled};
 use crate::design::{Coded, Design, Factor, FixedTerm, Part, RandomTerm, Selection};
 use crate::family::Outcome;
 use crate::formula::{
-    Coding, ContrastMatrix, Expression, FactorCall, Formula, Reference, Variable, VariableKind, term_label,
+    Coding, ContrastMatrix, Expression, FactorCall, Formula, Operator, Reference, Variable, VariableKind, term_label,
 };
 use crate::names::{clip, quoted_list};
 use crate::source::{Passes, SeenLevels};
@@ -143,6 +143,7 @@ fn success_of(
     let order = seen.labels.level_order(&seen.used, seen.ordered);
     let labels: Vec<&str> = order.iter().map(|&code| seen.labels.label(code)).collect();
     match labels[..] {
+        ["FALSE", "TRUE"] => {}
         [failure, success] => notes.push(diagnostics::success_label(column, [failure, success])),
         [] => {}
         [only] => fail!(
@@ -158,7 +159,11 @@ fn success_of(
             quoted_list(labels)
         ),
     }
-    Ok(Expression::Among(column.to_owned(), labels.iter().skip(1).map(|&label| label.to_owned()).collect()))
+    let among = |first: usize| {
+        Expression::Among(column.to_owned(), labels.iter().skip(first).map(|&label| label.to_owned()).collect())
+    };
+    // Any other label, as later data may have, makes it undefined.
+    Ok(among(1).then(Operator::Divide, among(0)))
 }
 
 /// A misspelt label would silently select nothing.

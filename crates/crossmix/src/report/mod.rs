@@ -20,7 +20,7 @@ use crate::model::TermEffects;
 use crate::numeric::dot;
 use crate::source::{Passes, Sample};
 use crate::text::Grid;
-use crate::{Fit, Model, Result, Source, Variance};
+use crate::{Family, Fit, Model, Result, Source, Variance};
 
 /// The random terms that get figures of their own.
 const MOST_TERMS: usize = 12;
@@ -132,6 +132,7 @@ impl Fit {
         let caption = format!("With {} intervals.", percent(results.level));
         let slopes = results.fixed.iter().filter(|c| c.varies_with.is_some() || results.fixed.len() == 1);
         let slopes: Vec<Ranged> = slopes
+            .filter(|c| c.std_error.is_some() || results.family == Family::Gaussian)
             .map(|c| (c.term.clone(), [c.estimate, c.lower.unwrap_or(c.estimate), c.upper.unwrap_or(c.estimate)]))
             .collect();
         let share_plot = match results.has_shares() {

@@ -80,6 +80,9 @@ fn of_slopes(results: &Results) -> Option<String> {
     let named: Vec<String> = slopes.iter().filter(clear).take(4).map(spell).collect();
     match (slopes.len(), slopes.iter().filter(clear).count()) {
         (0, _) => None,
+        (_, 0) if slopes.iter().any(|c| c.std_error.is_none()) => {
+            Some("Some coefficients have no interval, for the reason below.".to_owned())
+        }
         (_, 0) => Some("No coefficient is clearly different from zero.".to_owned()),
         (all, some) => {
             let scope = if some > named.len() {

@@ -6,11 +6,13 @@ use std::time::Instant;
 use super::{Curvature, Solution, check_not_absorbed};
 use crate::engine::{self, Information, Laplace, Likelihood, Summit, expected_information, too_extreme};
 use crate::optimiser::{Objective, Room, Step};
-use crate::problem::Problem;
-use crate::{Method, Result, Watch};
+use crate::problem::{Partition, Problem};
+use crate::{Diagnostic, Error, ErrorKind, Method, Result, Watch, diagnostics};
 
 /// Information enough to make the residual variance certain, and little enough to leave its degrees of freedom finite.
 const KNOWN: f64 = 1e10;
+/// With more variance than this on the scale of the link, the law of a level that has one kind of response is far from normal.
+const LOPSIDED_VARIANCE: f64 = 4.0;
 
 pub(crate) struct Generalised {
     pub summit: Summit,
@@ -22,10 +24,33 @@ pub(crate) struct Generalised {
     pub linear_residual: Vec<f64>,
 }
 
+/// A warning for each term of which half the levels or more have one kind of response.
+pub(super) fn poor_approximations(solution: &Solution) -> Vec<Diagnostic> {
+    let (Some(outcomes), groups) = (&solution.problem.outcomes, &*solution.problem.groups) else { return Vec::new() };
+    let warning = |(k, term): (usize, &Partition)| {
+        let variance: f64 = solution.point.variances[groups.pattern.columns(k)].iter().sum();
+        let pure = (variance > LOPSIDED_VARIANCE).then(|| outcomes.pure_levels(term))?;
+        let is_separated = outcomes.outcome.is_binomial() && pure == term.levels();
+        (2 * pure >= term.levels() && !is_separated)
+            .then(|| diagnostics::lopsided_levels(&term.name, pure, term.levels()))
+    };
+    groups.terms.iter().enumerate().filter_map(warning).collect()
+}
+
+fn blaming_offset(problem: &Problem, error: Error) -> Error {
+    if error.kind() != ErrorKind::Model || problem.design.offsets.is_empty() {
+        return error;
+    }
+    Error::new(
+        ErrorKind::Model,
+        format!("{error}; or check that the offset is on the scale of the link, as in offset(log(exposure))"),
+    )
+}
+
 pub(super) fn solve(mut problem: Problem, curvature: Curvature, watch: &Watch) -> Result<Solution> {
     let (summit, evaluations) = {
         let laplace = Laplace::of(&problem, watch)?;
-        (laplace.summit()?, laplace.evaluations())
+        (laplace.summit().map_err(|error| blaming_offset(&problem, error))?, laplace.evaluations())
     };
     let (maximised, size, place) =
         (Instant::now(), problem.groups.pattern.len(), problem.groups.pattern.residuals.start);

@@ -294,6 +294,7 @@ impl Solution {
         let mut notes = problem.notes.clone();
         notes.extend((problem.dropped > 0).then(|| diagnostics::dropped_rows(problem.dropped, &problem.missing)));
         notes.extend((!aliased.is_empty()).then(|| diagnostics::aliased(&aliased)));
+        notes.extend(generalised::poor_approximations(self));
         notes.extend(self.is_exact().then(diagnostics::exact_fit));
         notes.extend((!self.converged).then(|| diagnostics::not_converged(self.iterations)));
         notes
