@@ -8,7 +8,7 @@ use crate::solution::Solution;
 
 /// With fewer degrees of freedom than this the quantiles of t overflow.
 const FEWEST_DF: f64 = 0.1;
-/// An allowance never takes them below this, where the series for the quantile has long failed.
+/// A binary or count fit has at least these. Its information is a linear model's, and below this it has long failed.
 const FEWEST_WIDENED_DF: f64 = 1.0;
 /// Degrees of freedom this close are one stratum's: they differ only by the error of the information.
 const SAME_DF: f64 = 1e-6;
@@ -95,10 +95,11 @@ impl Sampling {
     fn df_allowing(&self, variance: f64, gradient: &[f64], shortfall: f64) -> f64 {
         let relative: Vec<f64> = gradient.iter().map(|slope| slope / variance).collect();
         let df = 2.0 / self.variance_covariance.quadratic(&relative);
-        let df = if df > 0.0 { df.clamp(FEWEST_DF, MOST_DF) } else { MOST_DF };
+        let fewest = if self.to_reml.is_empty() { FEWEST_DF } else { FEWEST_WIDENED_DF };
+        let df = if df > 0.0 { df.clamp(fewest, MOST_DF) } else { MOST_DF };
         // The standard error stays the likelihood's own, so what REML would add to it is taken from the df.
         match dot(&relative, &self.to_reml).max(0.0) + shortfall / variance {
-            growth if growth > 0.0 => widened(df, (1.0 + growth).sqrt()).clamp(df.min(FEWEST_WIDENED_DF), df),
+            growth if growth > 0.0 => widened(df, (1.0 + growth).sqrt()).clamp(fewest, df),
             _ => df,
         }
     }
