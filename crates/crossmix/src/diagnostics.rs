@@ -301,10 +301,10 @@ pub(crate) fn no_excess() -> Diagnostic {
     Diagnostic::new("boundary", message.to_owned())
 }
 
-pub(crate) fn effect_varies(terms: &[String], group: &str, slopes: &str, ratio: f64) -> Diagnostic {
+pub(crate) fn effect_varies(terms: &[String], group: &str, with_slopes: &str, ratio: f64) -> Diagnostic {
     let message = format!(
         "the effect of {} varies between the levels of `{group}` more than the model allows, or the noise grows with it, \
-         so its interval may need to be {:.1} times as long. Fit the slope, with ({slopes}|{group}), or use `--intervals robust`",
+         so its interval may need to be {:.1} times as long. Change its term to {with_slopes}, or use `--intervals robust`",
         quoted_list(terms),
         ratio.sqrt()
     );
@@ -316,6 +316,13 @@ pub(crate) fn failed_draws(failed: usize, draws: usize) -> Diagnostic {
         "{failed} of the {draws} bootstrap fits did not converge or were separated, and the intervals leave them out"
     );
     Diagnostic::new("failed_draws", message)
+}
+
+pub(crate) fn few_draws(draws: usize, needed: f64) -> Diagnostic {
+    let message = format!(
+        "{draws} draws cannot place the ends at this level, so the intervals are too short; take {needed} or more"
+    );
+    Diagnostic::new("few_draws", message)
 }
 
 pub(crate) fn short_percentiles(group: &str, levels: usize) -> Diagnostic {

@@ -159,14 +159,12 @@ impl Fit {
         Ok(self.law.of_contrasts(&contrasts).into_iter().enumerate().map(determined).collect())
     }
 
-    /// The F test that those rows have these values.
+    /// The F test that those rows are all zero.
     #[doc(hidden)]
-    pub fn test_contrasts(&self, rows: &[Vec<f64>], targets: &[f64]) -> Result<Test> {
+    pub fn test_contrasts(&self, rows: &[Vec<f64>]) -> Result<Test> {
         let rows = self.contrasts(rows)?;
-        let mut gaps = rows.apply(&self.solution.coefficients());
-        crate::numeric::add_scaled(&mut gaps, -1.0, targets);
         let untested = Test { term: String::new(), f: None, df1: rows.rows(), df2: None, p_value: None };
-        Ok(inference::tested(untested, &self.solution, &self.law, &rows, &gaps))
+        Ok(inference::tested(untested, &self.solution, &self.law, &rows))
     }
 
     fn contrasts(&self, rows: &[Vec<f64>]) -> Result<Matrix> {

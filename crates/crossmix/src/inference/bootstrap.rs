@@ -84,6 +84,9 @@ impl Bootstrap {
         notes.extend(
             (self.failed > 0).then(|| diagnostics::failed_draws(self.failed, self.failed + self.estimates.rows())),
         );
+        let needed = (2.0 / (1.0 - level)).round() - 1.0;
+        let draws = self.failed + self.estimates.rows();
+        notes.extend(((draws as f64) < needed).then(|| diagnostics::few_draws(draws, needed)));
         Inferred { parameters: (0..covariance.rows()).map(uncertainty).collect(), covariance, df: None, notes }
     }
 }

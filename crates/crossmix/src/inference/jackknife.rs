@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::influence::pooled_products;
 use super::satterthwaite::Sampling;
 use crate::engine::{Products, too_extreme};
-use crate::numeric::{Matrix, OrderedCholesky, Spectrum, add_scaled, dot};
+use crate::numeric::{MOST_DF, Matrix, OrderedCholesky, Spectrum, add_scaled, dot};
 use crate::problem::Partition;
 use crate::solution::Solution;
 use crate::source::Passes;
@@ -18,12 +18,19 @@ use crate::{Result, Source, Watch, fail, limits};
 const MOST_FACTORS: usize = 6;
 /// A level that leaves less than this squared share of the information in some direction is all that there is of it.
 const SOLE_SOURCE: f64 = 1e-8;
+/// A normal covariate between levels makes the effective levels this many times too few, and needs no allowance.
+const USUAL_UNEVENNESS: f64 = 3.0;
 
 pub(crate) struct Jackknife {
     /// For each factor, its own covariance and its levels less one.
     factors: Vec<(Matrix, f64)>,
+    /// For each factor and level, `W_i'X_i`; and the inverse of their sum.
+    leverages: Vec<Vec<Matrix>>,
+    inverse: Matrix,
     /// Their sum, less what they count more than once. It need not be positive.
     combined: Matrix,
+    /// With three or more factors, the covariance from the cells of all of them; else zero.
+    finest: Matrix,
     /// A root of the model's covariance.
     root: Matrix,
 }
@@ -117,6 +124,21 @@ fn moves(left: &Matrix, score: &[f64]) -> Vec<Vec<f64>> {
     unknown.chain([spectrum.map(|value| if value > SOLE_SOURCE { 1.0 / value } else { 0.0 }).apply(&right)]).collect()
 }
 
+/// The most degrees of freedom for each row of `images`. A contrast that rests on under half of a factor's levels, such
+/// as that of a rare condition, has only those of its effective number, after Carter, Schnepel and Steigerwald (2017).
+fn most_df(leverages: &[Matrix], images: &Matrix) -> Vec<f64> {
+    let mut sums = vec![[0.0; 2]; images.rows()];
+    for leverage in leverages {
+        let shares = leverage.quadratics(images).into_iter().map(f64::abs);
+        sums.iter_mut().zip(shares).for_each(|(own, share)| add_scaled(own, share, &[1.0, share]));
+    }
+    let bound = |[sum, squares]: [f64; 2]| match sum * sum / squares {
+        few if 2.0 * few < leverages.len() as f64 => ((few - 1.0) * (few / USUAL_UNEVENNESS).max(1.0)).max(1.0),
+        _ => MOST_DF,
+    };
+    sums.into_iter().map(bound).collect()
+}
+
 fn check_size(factors: &[&Partition], p: usize) -> Result<()> {
     let (levels, remedy) = (factors.iter().map(|factor| factor.levels()).sum::<usize>(), "use adjusted intervals");
     if factors.len() > MOST_FACTORS {
@@ -158,13 +180,21 @@ impl Jackknife {
             Spectrum::of(&factor.lower_inverse().sandwich(&Sampling::new(solution).covariance)).map(f64::sqrt);
         let root = factor.lower.times(&widening);
 
-        let mut law = Self { factors: Vec::new(), combined: Matrix::zeros(p, p), root };
+        let mut law = Self {
+            factors: Vec::new(),
+            leverages: Vec::new(),
+            inverse: solution.point.covariance.clone(),
+            combined: Matrix::zeros(p, p),
+            finest: Matrix::zeros(p, p),
+            root,
+        };
         for factor in &factors {
             let mut own: Vec<Matrix> = leverages.drain(..factor.levels()).collect();
             equations.add_units(factor, &mut own, equations.pooled.is_some());
             let covariance = law.root.sandwich(&equations.jackknife(factor, &own));
             law.combined.add_scaled(1.0, &covariance);
             law.factors.push((covariance, factor.levels() as f64 - 1.0));
+            law.leverages.push(own);
         }
         for set in (1u32..1 << factors.len()).filter(|set| set.count_ones() > 1) {
             watch.check()?;
@@ -175,19 +205,26 @@ impl Jackknife {
             let inflation = cells.levels() as f64 / (cells.levels() as f64 - 1.0);
             let covariance = law.root.sandwich(&equations.scores(&cells).weighted_gram(|_| inflation));
             law.combined.add_scaled(if set.count_ones() % 2 == 0 { -1.0 } else { 1.0 }, &covariance);
+            if set.count_ones() as usize == factors.len().max(3) {
+                law.finest = covariance;
+            }
         }
         Ok(law)
     }
 
-    /// A variance is the combined one, or any factor's own if that is larger.
+    /// A variance is the combined one, or any factor's own if that is larger. Among three or more factors that choice
+    /// already guards against a low value, so each is doubted only for its share beyond the cells'.
     pub fn of_contrasts(&self, contrasts: &Matrix) -> Vec<(f64, f64)> {
         let own: Vec<(Vec<f64>, f64)> =
             self.factors.iter().map(|(matrix, df)| (matrix.quadratics(contrasts), *df)).collect();
         let fewest = own.iter().map(|(_, df)| *df).fold(f64::INFINITY, f64::min);
+        let (finest, images) = (self.finest.quadratics(contrasts), contrasts.times(&self.inverse));
+        let bounds: Vec<Vec<f64>> = self.leverages.iter().map(|leverages| most_df(leverages, &images)).collect();
         let with_df = |(i, combined): (usize, f64)| {
             let variance = own.iter().map(|(variances, _)| variances[i]).fold(combined, f64::max);
-            let doubt: f64 = own.iter().map(|(variances, df)| (variances[i] / variance).powi(2) / df).sum();
-            (variance, fewest.max(1.0 / doubt))
+            let doubt = |(own, df): &(Vec<f64>, f64)| own[i] / variance * (own[i] - finest[i]).max(0.0) / variance / df;
+            let df = fewest.max(1.0 / own.iter().map(doubt).sum::<f64>());
+            (variance, bounds.iter().map(|bounds| bounds[i]).fold(df, f64::min))
         };
         self.combined.quadratics(contrasts).into_iter().enumerate().map(with_df).collect()
     }

@@ -9,18 +9,20 @@ use crate::{Test, TestType};
 pub(super) fn of_each_term(solution: &Solution, law: &ContrastLaw, kind: TestType) -> Vec<Test> {
     let test = |(t, term): (usize, &crate::design::FixedTerm)| {
         let (rows, is_estimable) = hypothesis(&solution.problem, t, kind);
-        let values = rows.apply(&solution.coefficients());
         let untested = Test { term: term.label.clone(), f: None, df1: rows.rows(), df2: None, p_value: None };
-        (rows.rows() > 0).then(|| if is_estimable { tested(untested, solution, law, &rows, &values) } else { untested })
+        (rows.rows() > 0).then(|| if is_estimable { tested(untested, solution, law, &rows) } else { untested })
     };
     solution.problem.design.terms.iter().enumerate().filter_map(test).collect()
 }
 
-/// Fills in the test that some rows of weights on the user's coefficients, which have these values, are zero.
-pub(crate) fn tested(test: Test, solution: &Solution, law: &ContrastLaw, rows: &Matrix, values: &[f64]) -> Test {
+/// Fills in the test that some rows of weights on the user's coefficients are zero.
+pub(crate) fn tested(test: Test, solution: &Solution, law: &ContrastLaw, rows: &Matrix) -> Test {
     let contrasts = rows.times(&solution.problem.basis.to_users());
     let is_determined = (0..rows.rows()).all(|i| solution.problem.is_determined(contrasts.row(i)));
-    let Some((f, df2)) = is_determined.then(|| law.test(values, &contrasts)).flatten() else { return test };
+    let Some((f, df2)) = is_determined.then(|| law.test(&rows.apply(&solution.coefficients()), &contrasts)).flatten()
+    else {
+        return test;
+    };
     Test { f: Some(f), df2: df2.is_finite().then_some(df2), p_value: Some(f_tail(f, rows.rows() as f64, df2)), ..test }
 }
 

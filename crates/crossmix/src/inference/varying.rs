@@ -6,6 +6,7 @@
 use rayon::prelude::*;
 
 use crate::design::FixedTerm;
+use crate::formula::quote_name;
 use crate::numeric::{add_scaled, chi_squared_tail};
 use crate::problem::{Partition, Problem};
 use crate::solution::Solution;
@@ -128,5 +129,11 @@ fn advice(problem: &Problem, factor: &Partition, mut terms: Vec<usize>, ratio: f
     let varying: Vec<String> = terms.iter().filter(is_plainest).map(name).collect();
     let slopes: Vec<&str> =
         slopes_of(problem, factor).into_iter().map(|slope| &slope.label).chain(&varying).map(String::as_str).collect();
-    diagnostics::effect_varies(&varying, &factor.name, &slopes.join(" + "), ratio)
+    let grouping: Vec<String> = factor.columns.iter().map(|&column| quote_name(&design.groups[column])).collect();
+    diagnostics::effect_varies(
+        &varying,
+        &factor.name,
+        &format!("({}|{})", slopes.join(" + "), grouping.join(":")),
+        ratio,
+    )
 }

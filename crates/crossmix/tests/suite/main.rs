@@ -1,8 +1,10 @@
 //! The library, through its public interface, against computations from the definitions.
 
 mod asymptotic;
+mod bootstrap;
 mod data;
 mod dense;
+mod effects;
 mod exactness;
 mod gauges;
 mod influence;
@@ -10,6 +12,7 @@ mod intervals;
 mod invariance;
 mod layers;
 mod questions;
+mod robust;
 mod slopes;
 mod surface;
 
