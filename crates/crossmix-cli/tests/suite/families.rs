@@ -2,15 +2,11 @@
 
 use serde_json::Value;
 
-use crate::{Ran, Scratch, assert_alike, codes, fit_text, root, rows, run, run_with};
+use crate::{Ran, Scratch, assert_alike, codes, fit_text, number, root, rows, run, run_with};
 
 const DATA: &str = "crates/crossmix-cli/tests/expected/outcomes.csv";
 const BINARY: &str = "right ~ x + f + (1|a) + (1|b)";
 const BINOMIAL: [&str; 2] = ["--family", "binomial"];
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
-}
 
 fn binomial(arguments: &[&str]) -> Ran {
     run(&[arguments, &BINOMIAL].concat())

@@ -35,6 +35,7 @@ fn flags_json_fields_and_csv_columns_are_as_released() {
             &effects,
         ][..],
         &["compare", TRIAL, FULL, "yield ~ (1|site)"],
+        &["means", "examples/priming.csv", "ms ~ prime + (1|subject) + (1|item)", "--of", "prime", "--pairs"],
         &["study", "--datasets", "2"],
         &["reliability", TRIAL, FULL, "--object", "variety", "--save", &model],
         &["gauge", "examples/gauge.csv", "--part", "part", "--operator", "operator", "--measurement", "width"],
@@ -51,7 +52,9 @@ fn flags_json_fields_and_csv_columns_are_as_released() {
     ] {
         found.insert(format!("{} csv {}", arguments[0], heading(run(arguments).text())));
     }
-    for command in ["fit", "predict", "compare", "influence", "simulate", "study", "reliability", "gauge", "plan"] {
+    for command in
+        ["fit", "means", "predict", "compare", "influence", "simulate", "study", "reliability", "gauge", "plan"]
+    {
         let help = run(&[command, "--help"]).text();
         let flags = help.lines().filter_map(|line| line.strip_prefix("      --")?.split(' ').next());
         found.insert(format!(

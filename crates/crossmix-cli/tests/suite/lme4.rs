@@ -2,11 +2,7 @@
 
 use serde_json::Value;
 
-use crate::{Scratch, rows, run};
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
-}
+use crate::{Scratch, number, rows, run};
 
 fn named<'v>(list: &'v Value, key: &str, name: &str) -> Option<&'v Value> {
     list.as_array().unwrap().iter().find(|item| item[key] == name)

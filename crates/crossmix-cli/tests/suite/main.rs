@@ -7,6 +7,7 @@ mod faults;
 mod files;
 mod interface;
 mod lme4;
+mod means;
 mod saved;
 mod slopes;
 mod sources;
@@ -89,6 +90,10 @@ impl Scratch {
         std::fs::write(self.path(name), content).unwrap();
         self.path(name)
     }
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
 }
 
 fn rows(csv: &str) -> Vec<Vec<&str>> {

@@ -35,7 +35,17 @@ fn axes_named(grid: &Grid, text: &str) -> Result<Vec<usize>> {
 }
 
 /// A level's mean is the fixed part plus its effect only if nothing else belongs to the level.
-fn check_stands_alone(problem: &Problem, term: &Partition) -> Result<()> {
+fn check_stands_alone(problem: &Problem, term: &Partition, by: &[&str]) -> Result<()> {
+    let has_by = |other: &Partition| other.name.split(':').any(|column| by.contains(&column));
+    if let Some(other) = problem.groups.terms.iter().find(|other| other.is_nested_in(term) && has_by(other)) {
+        fail!(
+            Model,
+            "the means of `{}` at each level of {} would leave out the effects of `{}`; use `predict`, or a slope in place of that term",
+            term.name,
+            quoted_list(by),
+            other.name
+        );
+    }
     let outer: Vec<&Partition> = problem.groups.terms.iter().filter(|other| term.is_nested_in(other)).collect();
     let (name, remedy) = (&term.name, "leave that out of the formula, or look at the predicted effects");
     if let Some(other) = outer.iter().find(|other| other.name != *name) {
@@ -65,7 +75,15 @@ impl Layout {
         let (groups, found) = (&*problem.groups, axes_named(grid, &request.of));
         let term = groups.term_named(&request.of).ok().filter(|_| found.is_err());
         let mut of = if term.is_some() { Vec::new() } else { found? };
-        let by = request.by.as_deref().map_or(Ok(Vec::new()), |by| axes_named(grid, by))?;
+        let by = match request.by.as_deref().map(|by| (by, axes_named(grid, by))) {
+            Some((by, Err(_))) if groups.term_named(by).is_ok() => {
+                fail!(
+                    Model,
+                    "`by` takes fixed factors, and `{by}` is a random term; name it in `of`, or look at its predicted effects"
+                )
+            }
+            found => found.map_or(Ok(Vec::new()), |(_, places)| places)?,
+        };
         let named = [&of[..], &by].concat();
         let joined =
             |places: &[usize]| places.iter().map(|&place| &*grid.axes[place].name).collect::<Vec<_>>().join(":");
@@ -85,7 +103,8 @@ impl Layout {
                 );
             }
         }
-        term.map_or(Ok(()), |term| check_stands_alone(problem, &groups.terms[term]))?;
+        let by_names: Vec<&str> = by.iter().map(|&place| &*grid.axes[place].name).collect();
+        term.map_or(Ok(()), |term| check_stands_alone(problem, &groups.terms[term], &by_names))?;
         let set = [&of[..], &by].concat();
         let count = grid.size_of(&set).saturating_mul(term.map_or(1, |term| groups.terms[term].levels()));
         if count > limits::MEANS.min(limits::SUMMARY_NUMBERS / (4 * problem.columns.len()).max(1)) {

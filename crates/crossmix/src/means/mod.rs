@@ -12,6 +12,7 @@ use layout::Layout;
 use multiplicity::Multiplicity;
 use target::{Estimator, Spread, Target};
 
+use crate::formula::Expression;
 use crate::numeric::t_critical;
 use crate::source::Passes;
 use crate::{Fit, Intervals, Result, Scale, Source, diagnostics, fail, limits};
@@ -48,8 +49,23 @@ impl Fit {
                 "a trend is on the scale of the link; for the {scale} scale, ask for means at some values with `at`"
             );
         }
+        let is_transformed = problem.outcomes.is_none() && !matches!(problem.design.response, Expression::Column(_));
+        if is_transformed && request.scale != Scale::Link {
+            fail!(
+                Usage,
+                "the means are of `{}`, and are not transformed back; leave out the scale",
+                problem.design.response_label
+            );
+        }
         let estimator = Estimator::new(self, layout.term, scale)?;
         let targets = estimator.targets(&grid, &layout)?;
+        if layout.trend.is_some() && targets.iter().all(Target::is_constant) {
+            fail!(
+                Model,
+                "the model is flat in `{0}` at its mean; compare some values with `at`, as in {0}=1,2",
+                layout.of
+            );
+        }
         let pairs = if request.pairs { pairs(&layout, targets.len(), problem.columns.len())? } else { Vec::new() };
         let on_scale: Vec<Target> = targets.iter().map(|target| estimator.on_scale(target)).collect();
         let differences = pairs.iter().map(|pair| on_scale[pair.places[0]].less(&on_scale[pair.places[1]]));
@@ -66,6 +82,7 @@ impl Fit {
         };
         let missing = spreads.iter().chain(&of_pairs).filter(|spread| spread.is_none()).count();
         let mut notes = self.results().diagnostics.clone();
+        notes.retain(|note| note.code != "undefined_test");
         notes.extend((missing > 0).then(|| diagnostics::not_estimable(missing)));
         notes.extend(
             layout.hidden_interaction(problem, &grid).map(|term| diagnostics::averaged_interaction(&layout.of, term)),

@@ -27,9 +27,9 @@ impl Multiplicity {
         Self { adjustment, level, ranges: BTreeMap::new() }
     }
 
-    /// Only the comparisons that can be estimated count.
+    /// As in emmeans 1.8, comparisons that cannot be estimated count too, except in Holm's p-values.
     pub fn adjust(&mut self, family: &[Option<Spread>]) -> Vec<Option<Adjusted>> {
-        let (count, level) = (family.iter().flatten().count(), self.level);
+        let (count, level) = (family.len(), self.level);
         let means = (2..).find(|means| means * (means - 1) / 2 >= count).unwrap_or_default();
         let is_tukey = self.adjustment == Adjustment::Tukey && count > 1;
         let range = is_tukey.then(|| &*self.ranges.entry(means).or_insert_with(|| StudentisedRange::of(means)));
@@ -46,6 +46,7 @@ impl Multiplicity {
         if self.adjustment == Adjustment::Holm {
             let mut ranked: Vec<&mut Adjusted> = adjusted.iter_mut().flatten().collect();
             ranked.sort_by(|a, b| a.p_value.total_cmp(&b.p_value));
+            let count = ranked.len();
             ranked.into_iter().enumerate().fold(0.0, |least: f64, (rank, own)| {
                 own.p_value = least.max(own.p_value * (count - rank) as f64).min(1.0);
                 own.p_value

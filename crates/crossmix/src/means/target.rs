@@ -51,6 +51,10 @@ impl Target {
         Self { estimate, weights: scaled(&self.weights), effects, in_variances: scaled(&self.in_variances) }
     }
 
+    pub fn is_constant(&self) -> bool {
+        self.weights.iter().all(|&weight| weight == 0.0)
+    }
+
     pub fn less(&self, other: &Self) -> Self {
         let mut difference = other.mapped([self.estimate - other.estimate, -1.0]);
         add_scaled(&mut difference.weights, 1.0, &self.weights);
