@@ -9,7 +9,7 @@ from crossmix._answer import Answer
 from crossmix._errors import CrossmixError, CrossmixWarning
 from crossmix._fit import Fit, fit, load
 from crossmix._native import VERSION as _VERSION
-from crossmix._questions import compare, gauge, plan, reliability
+from crossmix._questions import compare, gauge, means, plan, reliability
 from crossmix._simulation import simulate, study
 
 __version__: str = _VERSION
@@ -23,6 +23,7 @@ __all__ = [
     "fit",
     "gauge",
     "load",
+    "means",
     "plan",
     "reliability",
     "simulate",

@@ -38,17 +38,23 @@ class Printed:
 
 
 class Answer(Printed):
-    """The result of `compare`, `reliability`, `gauge`, `plan` or `study`."""
+    """The result of `means`, `compare`, `reliability`, `gauge`, `plan` or `study`."""
 
     @property
     def table(self) -> Any:
         """The result's main table, as a data frame of the caller's kind."""
         fields = self.to_dict()
-        for name in ("models", "coefficients", "sources", "results"):
+        for name in ("means", "models", "coefficients", "sources", "results"):
             if name in fields:
                 rows = [{**{k: v for k, v in r.items() if k != "sizes"}, **_sizes(r)} for r in fields[name]]
                 return _frames.from_records(self._kind, rows)
         return _frames.from_records(self._kind, [{"factor": k, "size": v} for k, v in fields["sizes"].items()])
+
+    @property
+    def differences(self) -> Any:
+        """For `means`, the difference of each pair, as a data frame of the caller's kind."""
+        columns = ["contrast", "by", "estimate", "std_error", "df", "p_value", "lower", "upper"]
+        return _frames.from_records(self._kind, self.contrasts, columns)
 
 
 def _sizes(record: dict[str, Any]) -> dict[str, float]:

@@ -15,10 +15,13 @@ from crossmix._frames import to_json
 from crossmix._sources import Rows, model_settings, open_rows, uses_of
 
 Method = Literal["reml", "ml"]
-Intervals = Literal["adjusted", "asymptotic", "normal", "profile", "wald"]
+Intervals = Literal["adjusted", "asymptotic", "normal", "profile", "wald", "robust", "kenward-roger", "bootstrap"]
 Family = Literal["gaussian", "binomial", "poisson", "negative-binomial"]
 Link = Literal["identity", "logit", "probit", "cloglog", "log"]
 Scale = Literal["response", "link"]
+MeanScale = Literal["link", "response", "population"]
+Adjustment = Literal["tukey", "holm", "none"]
+TestType = Literal[1, 2, 3, "I", "II", "III"]
 Contrasts = Literal["treatment", "sum", "helmert"]
 FilePath = str | PathLike[str]
 Sizes = Mapping[str, float | Sequence[float]]
@@ -55,7 +58,7 @@ class Fit(Printed):
 
     @property
     def tests(self) -> Any:
-        """A type III F test for each fixed term."""
+        """An F test for each fixed term, by default of type III."""
         return _frames.from_records(self._kind, self.to_dict()["tests"], ["term", "f", "df1", "df2", "p_value"])
 
     @property
@@ -64,8 +67,36 @@ class Fit(Printed):
         names, matrix = self.to_dict()["covariance"].values()
         return self._matrix("parameter", names, names, matrix)
 
+    def summary(self) -> Printed:
+        """All the estimates, tests and notes, which print as on the command line."""
+        return Printed((self._json, self._text), self._kind)
+
+    def means(
+        self,
+        of: str,
+        *,
+        by: str | None = None,
+        pairs: bool = False,
+        adjust: Adjustment = "tukey",
+        scale: MeanScale = "link",
+        at: Sizes | None = None,
+    ) -> Answer:
+        """The marginal means of a factor or a random term, or the trend in a covariate, at each level of `by`.
+
+        The answer's `table` has them, and with `pairs` its `differences` has each pair. `at`, such as
+        `{"dose": [1, 2]}`, takes covariates at these values and not at their means. For a binary or count response,
+        `scale="population"` averages over the random effects.
+        """
+        names = {"of": checked_text(of, "of"), "by": None if by is None else checked_text(by, "by")}
+        request = to_json(**names, pairs=pairs, adjust=adjust, scale=scale, at=_listed(at, "at", '{"dose": 5}'))
+        fitted, rows = self._refitted(), self._data()
+        self._check(rows)
+        answer = Answer(fitted.means(rows.native, request), self._kind)
+        warn(note for note in answer.diagnostics if note not in self.diagnostics)
+        return answer
+
     def effects(self) -> Any:
-        """The predicted effects of each level, with their conditional standard deviations."""
+        """The predicted effects of each level, with their conditional standard deviations, errors and intervals."""
         return _frames.from_records(self._kind, json.loads(self._saved().effects()))
 
     def predict(
@@ -106,10 +137,7 @@ class Fit(Printed):
 
         `sizes`, such as `{"rater": [2, 5], "replicates": 2}`, gives the coefficients for other designs.
         """
-        if not isinstance(sizes, Mapping | None):
-            raise WrongTypeError('sizes must be a dict, such as {"rater": 5}')
-        listed = {name: size if hasattr(size, "__len__") else [size] for name, size in (sizes or {}).items()}
-        request = to_json(object=object, sizes=listed)
+        request = to_json(object=object, sizes=_listed(sizes, "sizes", '{"rater": 5}'))
         answer = Answer(self._saved().reliability(request), self._kind)
         if report is not None:
             self._report(report, request)
@@ -195,7 +223,9 @@ class Fit(Printed):
         if self._fit is None:
             self._saved().check_rows(self._data().native, self._imprint)
             fields = ("method", "intervals", "level", "family", "link", "weights", "residual_by", "contrasts", "subset")
-            settings = to_json(**{name: self.to_dict()[name] for name in fields})
+            settings = to_json(
+                **{name: self.to_dict()[name] for name in (*fields, "draws", "seed")}, tests=self.test_type
+            )
             again = _native.fit(self._data().native, self.formula, settings)
             if self._imprint is None and not _same_estimates(json.loads(again.results()[0]), self.to_dict()):
                 raise CrossmixError("the data have changed since the fit; fit the model again", "data")
@@ -227,6 +257,13 @@ class Fit(Printed):
         return _frames.frame(rows.kind, columns, rows.index)
 
 
+def _listed(values: Sizes | None, what: str, example: str) -> dict[str, Any]:
+    """Each name with a list of values."""
+    if not isinstance(values, Mapping | None):
+        raise WrongTypeError(f"{what} must be a dict, such as {example}")
+    return {name: value if hasattr(value, "__len__") else [value] for name, value in (values or {}).items()}
+
+
 def _same_estimates(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
     """Whether two results have one likelihood and the same coefficients, as far as the optimiser settles them."""
     pairs = list(zip(ours["fixed"], theirs["fixed"], strict=False))
@@ -254,6 +291,9 @@ def fit(
     method: Method = "reml",
     intervals: Intervals = "adjusted",
     level: float = 0.95,
+    tests: TestType = 3,
+    draws: int = 1000,
+    seed: int = 1,
     threads: int | None = None,
     stream: bool | None = None,
     **reading: Any,
@@ -262,6 +302,7 @@ def fit(
 
     A binomial response is 0 and 1, two labels, `cbind(successes, failures)`, or a proportion of `weights` trials.
     `weights` and `residual_by` name columns, and `subset` is a condition in R's syntax, such as `"rt < 2000"`.
+    `tests` is the type of the tests of the fixed terms. `draws` and `seed` are for bootstrap intervals.
 
     `data` is a pandas, Polars, PyArrow or Spark frame, a dict of arrays, or the path of a file or folder. For data
     larger than memory it may be an Arrow dataset, a Polars lazy frame, or a function that returns batches.
@@ -270,7 +311,15 @@ def fit(
     """
     modelling = model_settings(family, link, weights, residual_by, contrasts, subset)
     rows = open_rows(data, uses_of([formula], **modelling), reading, stream, threads)
-    settings = to_json(**modelling, method=method, intervals=intervals, level=level, threads=threads)
+    inference = {
+        "method": method,
+        "intervals": intervals,
+        "level": level,
+        "tests": str(tests),
+        "draws": draws,
+        "seed": seed,
+    }
+    settings = to_json(**modelling, **inference, threads=threads)
     result = wrap(_native.fit(rows.native, formula, settings), rows)
     warn(result.diagnostics)
     return result

@@ -1,16 +1,38 @@
-"""Comparisons, reliability, gauges and plans."""
+"""Means, comparisons, reliability, gauges and plans."""
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 from crossmix import _native
 from crossmix._answer import Answer
-from crossmix._errors import CrossmixError, WrongTypeError, checked_path, warn
-from crossmix._fit import Contrasts, Family, FilePath, Fit, Link, Method, Sizes, load, wrap
+from crossmix._errors import CrossmixError, CrossmixWarning, WrongTypeError, checked_path, warn
+from crossmix._fit import Adjustment, Contrasts, Family, FilePath, Fit, Link, MeanScale, Method, Sizes, fit, load, wrap
 from crossmix._frames import to_json
 from crossmix._sources import model_settings, open_rows, uses_of
+
+
+def means(
+    data: Any,
+    formula: str,
+    of: str,
+    *,
+    by: str | None = None,
+    pairs: bool = False,
+    adjust: Adjustment = "tukey",
+    scale: MeanScale = "link",
+    at: Sizes | None = None,
+    **fitting: Any,
+) -> Answer:
+    """Fits the model, with any arguments of `fit`, and gives the means of `of`; see `Fit.means`."""
+    with warnings.catch_warnings():
+        # They are given below, from the caller's line.
+        warnings.simplefilter("ignore", CrossmixWarning)
+        answer = fit(data, formula, **fitting).means(of, by=by, pairs=pairs, adjust=adjust, scale=scale, at=at)
+    warn(answer.diagnostics)
+    return answer
 
 
 def compare(

@@ -25,15 +25,16 @@ def test_the_public_names_are_as_released():
 
     assert (
         public(crossmix)
-        == "Answer CrossmixError CrossmixWarning Fit compare fit gauge load plan reliability simulate study"
+        == "Answer CrossmixError CrossmixWarning Fit compare fit gauge load means plan reliability simulate study"
     )
     assert public(crossmix.Fit) == (
-        "correlations covariance effects fitted fixed influence plan predict random reliability report residuals save "
-        "tests to_dict"
+        "correlations covariance effects fitted fixed influence means plan predict random reliability report residuals "
+        "save summary tests to_dict"
     )
-    assert public(crossmix.Answer) == "table to_dict"
+    assert public(crossmix.Answer) == "differences table to_dict"
     assert parameters(crossmix.fit) == (
-        "data formula family link weights residual_by contrasts subset method intervals level threads stream reading"
+        "data formula family link weights residual_by contrasts subset method intervals level tests draws seed "
+        "threads stream reading"
     )
     assert parameters(crossmix.Fit.plan) == "self reliability object consistency width parameter cost fixed most"
     assert parameters(crossmix.simulate) == "rows columns replicates seed variances slopes law missing_cells"

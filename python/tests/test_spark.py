@@ -51,6 +51,12 @@ def test_slopes_weights_and_residual_groups_merge_across_partitions(spark, frame
     assert_alike(*(crossmix.fit(data, SLOPES, **MODELLING).to_dict() for data in (remote, frame)))
 
 
+def test_robust_means_merge_across_partitions(spark, frame):
+    remote = spark.createDataFrame(frame[["a", "b", "f", "x", "y"]]).repartition(5)
+    settings = {"formula": "y ~ f * x + (1|a) + (1|b)", "of": "f", "pairs": True, "intervals": "robust"}
+    assert_alike(*(crossmix.means(data, **settings).to_dict() for data in (remote, frame)))
+
+
 @pytest.mark.parametrize(("response", "family"), [("right", "binomial"), ("count", "negative-binomial")])
 def test_equal_rows_merge_across_partitions(spark, response, family):
     local = pd.read_csv(OUTCOMES)
