@@ -1,5 +1,6 @@
 crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", level = 0.95,
-                     subset, na.action, offset, contrasts = NULL, weights, residual_by = NULL, family = NULL, ...) {
+                     subset, na.action, offset, contrasts = NULL, weights, residual_by = NULL, family = NULL, ...,
+                     draws = 1000, seed = NULL) {
   call <- match.call()
   check_unsupported(...)
   # glmer's third argument is the family.
@@ -20,6 +21,7 @@ crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", 
   if (missing(na.action)) na.action <- getOption("na.action", na.omit)
   model <- prepare_model(call, formula, text, data, na.action, contrasts, residual_by, law)
   settings <- list(method = if (REML) "reml" else "ml", intervals = intervals, level = level)
+  if (identical(intervals, "bootstrap")) settings[c("draws", "seed")] <- list(draws, chosen_seed(seed))
   reply <- engine("fit", model$described, model_columns(model$frame, model$layout), settings)
   results <- jsonlite::fromJSON(reply$texts[1])
   # A factor's levels say which is the success. Text is sorted, and may surprise.
@@ -42,12 +44,16 @@ prepare_model <- function(call, formula, text, data, na.action, contrasts, resid
   })
   rows <- model_rows(call, with_variables(stats::formula(fixed_terms), parts$others), data, na.action)
   check_response(rows$frame, family)
+  model_on(rows$frame, text, fixed_terms, parts, contrasts, family, rows$omitted)
+}
+
+model_on <- function(frame, text, fixed_terms, parts, contrasts, family, omitted = list(rows = 0L)) {
   layout <- with_context("the contrasts cannot be set", "model", {
-    c(lay_out(rows$frame, fixed_terms, parts, contrasts), list(family = family))
+    c(lay_out(frame, fixed_terms, parts, contrasts), list(family = family))
   })
   list(
-    terms = with_frame_attributes(fixed_terms, rows$frame), frame = rows$frame, layout = layout,
-    described = describe(text, layout, parts$random, rows$omitted)
+    terms = with_frame_attributes(fixed_terms, frame), frame = frame, layout = layout,
+    described = describe(text, layout, parts$random, omitted)
   )
 }
 

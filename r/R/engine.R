@@ -69,8 +69,21 @@ ask_model <- function(object, question, request = list(), columns = list()) {
 
 # Asks something that needs the fitted rows again.
 ask_rows <- function(object, command, more = character(), settings = list()) {
-  settings <- c(settings, object$results[setdiff(c("method", "intervals", "level"), names(settings))])
+  own <- intersect(c("method", "intervals", "level", "draws", "seed"), names(object$results))
+  settings <- c(settings, object$results[setdiff(own, names(settings))])
   engine(command, c(object$described, more), model_columns(object$frame, object$layout), settings)
+}
+
+# The fit with the results of other settings.
+with_settings <- function(object, ...) {
+  settings <- Filter(Negate(is.null), list(...))
+  if (length(settings) == 0 || identical(settings, object$results[names(settings)])) object else fitted_again(object, settings)
+}
+
+fitted_again <- function(object, settings = list()) {
+  texts <- ask_rows(object, "fit", settings = settings)$texts
+  object[c("results", "text", "model")] <- list(jsonlite::fromJSON(texts[1]), texts[2], texts[3])
+  object
 }
 
 # As in lme4, dropped columns and a variance at zero are messages. Doubts about the numbers are warnings.
@@ -80,7 +93,8 @@ message_codes <- c(
 )
 warning_codes <- c(
   "not_converged", "label_case", "undefined_interval", "data_changed", "not_dates", "may_be_nested", "exact_fit",
-  "slope_between_levels", "uncentred_slope", "separation", "laplace", "overdispersion"
+  "slope_between_levels", "uncentred_slope", "separation", "laplace", "overdispersion", "effect_varies",
+  "failed_draws", "few_draws"
 )
 
 signal_diagnostics <- function(diagnostics, codes = diagnostics$code) {

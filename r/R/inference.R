@@ -1,21 +1,13 @@
-# Intervals, tests and influence.
-
-# The results with other intervals, from the fit if it already has them.
-results_with <- function(object, intervals, level) {
-  if (identical(intervals, object$results$intervals) && identical(level, object$results$level)) {
-    return(object$results)
-  }
-  jsonlite::fromJSON(ask_rows(object, "fit", settings = list(intervals = intervals, level = level))$texts[1])
-}
+# Intervals, tests of terms, and influence.
 
 # The ends for the standard deviations and correlations in lme4's order, then for the coefficients.
-interval_ends <- function(object, method, level) {
+interval_ends <- function(object, method, level, ...) {
   if (identical(method, "Wald")) {
     reach <- qnorm((1 + level) / 2) * as.double(object$results$fixed$std_error)
     none <- matrix(NA_real_, nrow(random_parameters(object$results)), 2)
     return(rbind(none, cbind(fixef(object) - reach, fixef(object) + reach)))
   }
-  results <- results_with(object, method, level)
+  results <- with_settings(object, intervals = method, level = level, ...)$results
   ends <- function(table) cbind(as.double(table$lower), as.double(table$upper))
   rbind(ends(random_parameters(results)), ends(results$fixed))
 }
@@ -34,10 +26,16 @@ parameter_labels <- function(results, old_names) {
 }
 
 confint.crossmix <- function(object, parm, level = object$results$level, method = object$results$intervals,
-                             oldNames = TRUE, quiet = TRUE, ...) {
+                             oldNames = TRUE, quiet = TRUE, ..., nsim = 500, seed = NULL, boot.type = "perc") {
   check_unused(...)
+  one_of(boot.type, "boot.type", "perc")
   random <- parameter_labels(object$results, oldNames)
-  ends <- interval_ends(object, method, level)
+  if (!missing(method) && isTRUE(method %in% c("boot", "bootstrap"))) {
+    ends <- interval_ends(object, "bootstrap", level, draws = nsim, seed = chosen_seed(seed))
+  } else {
+    if (!missing(nsim) || !missing(seed)) warn_ignored(c("nsim", "seed"), "they are for method = \"boot\"")
+    ends <- interval_ends(object, method, level)
+  }
   percents <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, digits = 3), "%")
   dimnames(ends) <- list(c(random, names(fixef(object))), percents)
   if (missing(parm)) {
@@ -48,16 +46,18 @@ confint.crossmix <- function(object, parm, level = object$results$level, method 
   with_context(paste("`parm` must be among", toString(rownames(ends), 200)), "usage", ends[parm, , drop = FALSE])
 }
 
-check_ddf <- function(ddf) {
-  if (!identical(pmatch(tolower(ddf), "satterthwaite"), 1L)) {
-    abort(paste0("only Satterthwaite's degrees of freedom are available, not ddf = \"", toString(ddf), "\""))
+# The kind of intervals that has these degrees of freedom, or NULL if the fit's own has.
+intervals_for <- function(ddf, object) {
+  if (one_of(tolower(ddf), "ddf", c("satterthwaite", "kenward-roger")) == "kenward-roger") {
+    "kenward-roger"
+  } else if (object$results$intervals %in% c("kenward-roger", "robust", "wald", "bootstrap")) {
+    "adjusted"
   }
 }
 
 anova.crossmix <- function(object, ..., refit = TRUE, type = 3, ddf = "Satterthwaite", test = NULL,
                            model.names = NULL) {
-  check_ddf(ddf)
-  if (!identical(as.character(type), "3") && !identical(type, "III")) abort("only type III tests are available")
+  intervals <- if (!missing(ddf)) intervals_for(ddf, object)
   made <- if (...length() > 0) c("Chisq", "LRT") else "F"
   if (!is.null(test) && !isTRUE(test %in% made)) warn_ignored("test", paste("the test here is", made[1]))
   if (...length() > 0) {
@@ -66,50 +66,18 @@ anova.crossmix <- function(object, ..., refit = TRUE, type = 3, ddf = "Satterthw
     return(compare_fits(list(object, ...), if (is.null(model.names)) labels else model.names, refit))
   }
   if (!is.null(model.names)) warn_ignored("model.names", "there is only one model")
+  object <- with_settings(object, intervals = intervals, tests = if (!missing(type)) as.character(type))
   tests <- lapply(setNames(nm = c("f", "df1", "df2", "p_value")), function(x) as.double(object$results$tests[[x]]))
   mean_square <- tests$f * sigma(object)^2
   table <- data.frame(
     `Sum Sq` = mean_square * tests$df1, `Mean Sq` = mean_square, NumDF = tests$df1, DenDF = tests$df2,
     `F value` = tests$f, `Pr(>F)` = tests$p_value, row.names = object$results$tests$term, check.names = FALSE
   )
-  heading <- "Type III Analysis of Variance Table with Satterthwaite's method"
-  structure(table, heading = heading, class = c("anova", "data.frame"))
-}
-
-# The columns of all the fits, which must agree wherever they share a name.
-shared_columns <- function(fits) {
-  each <- lapply(fits, function(fit) model_columns(fit$frame, fit$layout))
-  gather <- function(kind) {
-    columns <- do.call(c, lapply(each, `[[`, kind))
-    same <- mapply(identical, lapply(columns, as.vector), lapply(columns[names(columns)], as.vector))
-    if (!all(unlist(same)) || length(unique(vapply(fits, nobs, 0))) > 1) {
-      abort("the models were not fitted to the same rows; drop the incomplete rows first, and fit again", "data")
-    }
-    columns[!duplicated(names(columns))]
-  }
-  list(numbers = gather("numbers"), factors = gather("factors"))
-}
-
-compare_fits <- function(fits, labels, refit) {
-  if (!all(vapply(fits, inherits, NA, "crossmix"))) abort("anova() takes only fits from crossmix()")
-  reml <- vapply(fits, isREML.crossmix, NA)
-  if (refit && any(reml)) message("refitting model(s) with ML (instead of REML)")
-  settings <- list(method = if (!refit && all(reml)) "reml" else "ml")
-  reply <- engine("compare", vapply(fits, `[[`, "", "described"), shared_columns(fits), settings)
-  comparison <- jsonlite::fromJSON(reply$texts[1])
-  signal_diagnostics(comparison$diagnostics, c("refitted", "not_converged"))
-  models <- comparison$models
-  labels <- make.unique(labels)[order(vapply(fits, function(fit) attr(logLik(fit), "df"), 0))]
-  table <- data.frame(
-    npar = models$parameters, AIC = models$aic, BIC = models$bic, logLik = models$log_likelihood,
-    deviance = -2 * models$log_likelihood, Chisq = as.double(models$statistic), Df = as.double(models$df),
-    `Pr(>Chisq)` = as.double(models$p_value), row.names = labels, check.names = FALSE
+  method <- switch(object$results$intervals,
+    `kenward-roger` = "Kenward-Roger's method", robust = "the cluster jackknife", wald = , bootstrap = "Wald's method",
+    "Satterthwaite's method"
   )
-  notes <- c(
-    if (any(models$boundary_mixture)) "A p-value for one added variance is from the boundary mixture.",
-    comparison$diagnostics$message[comparison$diagnostics$code %in% c("not_nested", "conservative_test")]
-  )
-  heading <- c("Models:", paste0(labels, ": ", models$formula), notes)
+  heading <- paste("Type", c(object$results$test_type, "III")[1], "Analysis of Variance Table with", method)
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }
 
@@ -118,4 +86,20 @@ influence.crossmix <- function(model, groups, ...) {
   if (missing(groups) || !is.character(groups) || length(groups) != 1) abort("`groups` must name one grouping variable")
   found <- jsonlite::fromJSON(ask_rows(model, "influence", groups, list(intervals = "normal"))$texts[1])
   `dimnames<-`(found$changes, list(found$levels, found$parameters))
+}
+
+row_leverages <- function(model, kind) {
+  weights <- if (!is.null(model$layout$weights)) "(weights)"
+  values <- predicted(model, model$frame, residuals = TRUE, kind = kind, level = model$results$level, weights = weights)
+  naresid(attr(model$frame, "na.action"), values[[1]])
+}
+
+hatvalues.crossmix <- function(model, ...) {
+  check_unused(...)
+  row_leverages(model, "leverage")
+}
+
+cooks.distance.crossmix <- function(model, ...) {
+  check_unused(...)
+  row_leverages(model, "cook")
 }

@@ -13,7 +13,7 @@ as.list.crossmix <- function(x, ...) {
 
 summary.crossmix <- function(object, ddf = "Satterthwaite", correlation = FALSE, ...) {
   check_unused(...)
-  check_ddf(ddf)
+  if (!missing(ddf)) object <- with_settings(object, intervals = intervals_for(ddf, object))
   if (!isFALSE(correlation)) warn_ignored("correlation", "use cov2cor(vcov(fit))")
   fixed <- object$results$fixed
   columns <- c(Estimate = "estimate", `Std. Error` = "std_error", df = "df", `t value` = "statistic")
@@ -88,8 +88,7 @@ logLik.crossmix <- function(object, REML = NULL, ...) {
   check_unused(...)
   results <- object$results
   if (!is.null(REML) && REML != isREML.crossmix(object)) {
-    settings <- list(method = if (REML) "reml" else "ml", intervals = "normal")
-    results <- jsonlite::fromJSON(ask_rows(object, "fit", settings = settings)$texts[1])
+    results <- with_settings(object, method = if (REML) "reml" else "ml", intervals = "normal")$results
   }
   n <- nobs(object)
   structure(results$log_likelihood, nobs = n, nall = n, df = length(results$covariance$parameters), class = "logLik")

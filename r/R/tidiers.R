@@ -5,6 +5,14 @@ as_table <- function(table) {
   if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
 }
 
+# In the order of ranef().
+effect_ranges <- function(object, level) {
+  table <- jsonlite::fromJSON(ask_model(with_settings(object, level = level), "ranges")$texts)
+  rows <- unlist(blocks_of(object$results))
+  columns <- paste(object$results$random$group, object$results$random$term)[rows]
+  table[order(match(table$group, names(ngrps.crossmix(object))), match(paste(table$group, table$term), columns)), ]
+}
+
 tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, conf.int = FALSE,
                           conf.level = x$results$level, conf.method = x$results$intervals, exponentiate = FALSE, ...) {
   check_unused(...)
@@ -37,10 +45,8 @@ tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, co
       "ran_pars", variances$grp, terms, variances[[if (on_variances) "vcov" else "sdcor"]], ends[random, , drop = FALSE]
     ),
     if ("ran_vals" %in% effects) {
-      values <- as.data.frame(ranef(x))
-      ends <- values$condval + outer(values$condsd, qnorm(c(1 - conf.level, 1 + conf.level) / 2))
-      level <- as.character(values$grp)
-      rows("ran_vals", values$grpvar, as.character(values$term), values$condval, ends, values$condsd, level = level)
+      own <- effect_ranges(x, if (conf.int) conf.level)
+      rows("ran_vals", own$group, own$term, own$estimate, cbind(own$lower, own$upper), own$std_dev, level = own$level)
     }
   )
   if (exponentiate) {

@@ -16,13 +16,15 @@
 \description{
 \code{print}, \code{summary}, \code{fixef}, \code{ranef}, \code{coef}, \code{VarCorr}, \code{vcov}, \code{sigma},
 \code{logLik}, \code{AIC}, \code{BIC}, \code{deviance}, \code{nobs}, \code{df.residual}, \code{fitted},
-\code{residuals}, \code{weights}, \code{family}, \code{update}, \code{formula}, \code{terms}, \code{model.frame}, \code{model.matrix} and \code{plot}
+\code{residuals}, \code{hatvalues}, \code{cooks.distance}, \code{weights}, \code{family}, \code{update}, \code{formula}, \code{terms}, \code{model.frame}, \code{model.matrix} and \code{plot}
 work as for lme4; \code{tidy}, \code{glance} and \code{augment} as in broom.mixed, without \code{"ran_coefs"}; and emmeans takes a fit directly.
-The methods below have more to say.
+So do car's \code{Anova}, \code{linearHypothesis} and \code{vif}, \code{multcomp::glht}, and performance's \code{r2} and
+\code{icc}. The methods below have more to say, and \link{after-a-fit} has the rest.
 }
 \usage{
 \method{confint}{crossmix}(object, parm, level = object$results$level,
-        method = object$results$intervals, oldNames = TRUE, quiet = TRUE, ...)
+        method = object$results$intervals, oldNames = TRUE, quiet = TRUE, ...,
+        nsim = 500, seed = NULL, boot.type = "perc")
 
 \method{predict}{crossmix}(object, newdata = NULL, re.form = NULL,
         allow.new.levels = FALSE, se.fit = FALSE,
@@ -43,8 +45,8 @@ The methods below have more to say.
 \item{object, model, x}{A fit from \code{\link{crossmix}}.}
 \item{parm}{The parameters, by name or number, or \code{"theta_"} or \code{"beta_"}.}
 \item{level}{The confidence level; by default the fit's.}
-\item{method}{\code{"adjusted"}, \code{"normal"}, \code{"profile"}, \code{"asymptotic"}, glmmTMB's \code{"wald"} or lme4's \code{"Wald"}; by default
-the fit's kind of intervals.}
+\item{method}{Any kind of \code{intervals} that \code{\link{crossmix}} takes, or lme4's \code{"Wald"} or \code{"boot"}; by
+default the fit's own.}
 \item{oldNames}{Whether standard deviations are named \code{.sig01} and so on.}
 \item{quiet}{For lme4's scripts. No progress is ever printed.}
 \item{newdata}{The rows to predict; by default the fitted ones.}
@@ -53,20 +55,21 @@ the fit's kind of intervals.}
 \item{se.fit}{Whether to give standard errors too. A new level adds its term's whole variance.}
 \item{interval}{\code{"prediction"} for an interval that covers a new observation; for a binary or count response, its
 probability or mean.}
-\item{type}{For \code{predict}, the scale of a binary or count response. For \code{anova}, only 3.}
+\item{type}{For \code{predict}, the scale of a binary or count response. For \code{anova}, the type of the tests: 1, 2 or 3.}
 \item{na.action}{What to do with incomplete rows of \code{newdata}.}
 \item{weights}{The weight of each row of \code{newdata}, which may name its columns, for its interval; 1 by default.}
 \item{refit}{Whether REML fits are compared by ML. They always are when their fixed parts differ.}
-\item{ddf}{Only \code{"Satterthwaite"}.}
+\item{ddf}{\code{"Satterthwaite"} or \code{"Kenward-Roger"}; by default the tests go with the fit's intervals.}
 \item{test}{Only the test that is made: \code{"F"} for one fit, \code{"Chisq"} or \code{"LRT"} for several.}
 \item{model.names}{Names for the rows of a comparison.}
-\item{nsim, seed}{As for \code{\link{simulate}}.}
+\item{nsim, seed}{The number of responses or of bootstrap draws, and their seed.}
+\item{boot.type}{Only \code{"perc"}, for percentiles.}
 \item{use.u}{Whether to keep the predicted effects, and draw only the errors.}
 \item{groups}{A grouping variable's name, or several joined by colons.}
-\item{\dots}{For \code{anova}, more fits to compare.}
+\item{\dots}{For \code{anova}, more fits to compare, which after the first may be from \code{lm} or \code{glm}.}
 }
 \value{
-\code{confint} gives a matrix, with the random terms on the standard-deviation and correlation scales. \code{anova} gives type III
+\code{confint} gives a matrix, with the random terms on the standard-deviation and correlation scales. \code{anova} gives F
 tests for one fit, and likelihood-ratio tests for several. \code{influence} gives a matrix with a row for each level:
 the estimates with it less the estimates without it, approximately. \code{as.list} gives all the results, as the
 command line's JSON does.

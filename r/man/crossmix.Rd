@@ -9,7 +9,7 @@ see \link{coming-from-lme4}.
 \usage{
 crossmix(formula, data = NULL, REML = TRUE, intervals = "adjusted", level = 0.95,
          subset, na.action, offset, contrasts = NULL, weights,
-         residual_by = NULL, family = NULL, ...)
+         residual_by = NULL, family = NULL, ..., draws = 1000, seed = NULL)
 }
 \arguments{
 \item{formula}{A formula, or its text, such as \code{y ~ x + (x | a) + (1 | b) + (1 | a:b)}. The fixed part may hold
@@ -17,8 +17,10 @@ anything that \code{\link{model.matrix}} can build, and \code{decompose(x)}, whi
 level of the design. Random terms may be crossed or nested.}
 \item{data}{A data frame.}
 \item{REML}{\code{TRUE} for restricted maximum likelihood, \code{FALSE} for maximum likelihood.}
-\item{intervals}{\code{"adjusted"}, which allow for heavy tails; \code{"normal"}; \code{"profile"}; \code{"wald"}; or, for balanced
-data, the \code{"asymptotic"} ones of Lyu, Sisson and Welsh (2024).}
+\item{intervals}{\code{"adjusted"}, which allow for heavy tails; \code{"robust"}, which survive a
+slope that was left out; \code{"kenward-roger"}; \code{"bootstrap"}; \code{"normal"}; \code{"profile"}; \code{"wald"}; or, for
+balanced data, the \code{"asymptotic"} ones of Lyu, Sisson and Welsh (2024). \code{vcov}, \code{anova} and emmeans follow
+the choice.}
 \item{level}{The confidence level.}
 \item{subset, na.action, offset, contrasts}{As for \code{\link{lm}}.}
 \item{weights}{Each row's residual variance is divided by its weight. A weight of zero drops the row. In another family
@@ -27,6 +29,7 @@ it multiplies the row's log-likelihood, and for a proportion it is the number of
 \item{family}{\code{binomial} with the logit, probit or cloglog link, \code{poisson}, or \code{"negative-binomial"}.
 As for \code{glmer}, it may also come third.}
 \item{\dots}{lme4's \code{control}, \code{start}, \code{verbose} and the like, which are ignored with a message.}
+\item{draws, seed}{For bootstrap intervals. With no seed, one is taken from R's generator.}
 }
 \details{
 The option \code{crossmix.threads} sets the number of threads; by default there is one for each core. No result

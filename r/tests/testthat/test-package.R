@@ -3,11 +3,12 @@ fit <- crossmix(y ~ x + f + (1 | a) + (1 | b), data)
 
 test_that("the exported names are as released", {
   expect_setequal(getNamespaceExports("crossmix"), c(
-    "crossmix", "gauge", "plan", "reliability", "report", "VarCorr", "augment", "fixef", "glance", "ranef", "tidy"
+    "crossmix", "gauge", "plan", "reliability", "report", "VarCorr", "augment", "fixef", "glance", "ranef", "tidy",
+    "bootMer", "getME", "isSingular", "ranova", "refit"
   ))
   expect_named(formals(crossmix), c(
     "formula", "data", "REML", "intervals", "level", "subset", "na.action", "offset", "contrasts",
-    "weights", "residual_by", "family", "..."
+    "weights", "residual_by", "family", "...", "draws", "seed"
   ))
 })
 

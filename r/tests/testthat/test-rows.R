@@ -93,7 +93,7 @@ test_that("a missing group can be a new level, and unseen levels are counted", {
 
 test_that("no argument is ignored silently", {
   fit <- crossmix(y ~ x + (1 | a), data)
-  expect_error(summary(fit, ddf = "Kenward-Roger"), "Satterthwaite", class = "crossmix_error")
+  expect_error(summary(fit, ddf = "Residual"), "satterthwaite", class = "crossmix_error")
   expect_message(crossmix(y ~ (1 | a), data, control = tight), class = "crossmix_ignored_argument")
   expect_warning(crossmix(y ~ f + (1 | a), data, contrasts = list(F = "contr.sum")), "contrasts\\$F")
   for (method in c(

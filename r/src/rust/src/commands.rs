@@ -89,6 +89,13 @@ fn with_rows(command: &str, texts: &[&str], table: &Table, options: &Options) ->
             fit(described).and_then(|fit| Ok(answer(fit.results(), Some(fit.model()?.to_json()))))?
         }
         ("influence", [described, by]) => text(json(&fit(described)?.influence(table, by)?)),
+        ("spreads", [described, rows]) => {
+            let (variances, df) =
+                fit(described)?.contrast_spreads(&from_json::<Vec<Vec<f64>>>(rows)?)?.into_iter().unzip();
+            Reply { texts: Vec::new(), numbers: vec![variances, df] }
+        }
+        ("test", [described, rows]) => text(json(&fit(described)?.test_contrasts(&from_json::<Vec<Vec<f64>>>(rows)?)?)),
+        ("draws", [described]) => Reply { texts: Vec::new(), numbers: fit(described)?.draws() },
         ("report", [described]) => text(fit(described)?.report(table, Topic::Fit)?),
         ("reliability" | "reliability report", [described, request]) => {
             let fit = fit_or_limit(table, &formula(described)?, options)?;
@@ -115,6 +122,7 @@ fn ask_model(model: &Model, question: &str, request: &str, table: &Table) -> Res
             let (labels, numbers): (Vec<_>, Vec<_>) = model.effects_with_covariances()?.into_iter().unzip();
             Reply { texts: labels.concat(), numbers: numbers.into_iter().flatten().collect() }
         }
+        "ranges" => Reply { texts: vec![json(&model.effects()?)], numbers: Vec::new() },
         "predict" => model.predict_with(table, &from_json(request)?).map(|p| Reply {
             texts: vec![json(&p.diagnostics)],
             numbers: vec![p.fit, p.std_error, p.lower, p.upper],
