@@ -6,7 +6,7 @@ import sys
 import warnings
 from dataclasses import dataclass
 from multiprocessing import Pool
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -14,7 +14,7 @@ import crossmix
 from measure import print_table
 from slope_intervals import covers
 
-KINDS = ("adjusted", "wald")
+KINDS: Final = ("adjusted", "wald")
 SLOPE = 0.3
 FLOORS = [0.93, 0.93, 0.93, 0.92]
 
@@ -71,7 +71,7 @@ def coverage(design: Design, datasets: int) -> list[list[float]]:
     for _ in range(datasets):
         data = design.draw(random)
         for kind in KINDS:
-            fit = crossmix.fit(data, formula, **settings | {"intervals": kind}).to_dict()
+            fit = crossmix.fit(data, formula, intervals=kind, **settings).to_dict()
             pairs = zip(fit["fixed"] + fit["random"], truths, strict=True)
             hits.append([fit["converged"] and covers(estimate, truth) for estimate, truth in pairs])
     shares = np.reshape(hits, (datasets, len(KINDS), -1)).mean(axis=0)

@@ -100,12 +100,8 @@ pub(crate) fn checks(solution: &Solution, passes: &Passes) -> Result<Checks> {
         };
         let (cells, kurtosis) =
             (levels.products.units.apply(solution.linear_residual()), Matrix::column_of(outcomes.sizes.len(), of_row));
-        let scores = Scores {
-            cells: &cells,
-            cell_kurtosis: &|row| kurtosis.values()[row],
-            within: &Moments::default(),
-            kurtosis: 0.0,
-        };
+        let scores =
+            Scores { cells: &cells, cell_kurtosis: kurtosis.values(), within: &Moments::default(), kurtosis: 0.0 };
         let shapes = Components::from_fn(&groups.pattern, |_, _| terms.next());
         return Ok(Checks { shapes, varying: scores.warnings(solution, &factors) });
     }
@@ -126,7 +122,8 @@ pub(crate) fn checks(solution: &Solution, passes: &Passes) -> Result<Checks> {
         |shape: &Option<Shape>| shape.as_ref().and_then(Shape::moments).map_or(0.0, |[_, kurtosis]| kurtosis.max(0.0));
     let kurtosis = shapes.residuals().iter().map(excess).fold(0.0, f64::max);
     let of_cell_term = groups.cell_term().map_or(0.0, |term| excess(&shapes[groups.pattern.columns(term).start]));
-    let cell_kurtosis = |cell: usize| of_cell_term.max(kurtosis / groups.counts[cell]);
+    let checked = &groups.counts[..rows.scores.len().min(groups.counts.len())];
+    let cell_kurtosis: Vec<f64> = checked.iter().map(|count| of_cell_term.max(kurtosis / count)).collect();
     let varying = Scores { cells: &rows.scores, cell_kurtosis: &cell_kurtosis, within: &moments, kurtosis }
         .warnings(solution, &factors);
     Ok(Checks { shapes, varying })

@@ -24,7 +24,7 @@ pub(super) struct Scores<'a> {
     /// `Py`, summed in each cell.
     pub cells: &'a [f64],
     /// The excess kurtosis of each of those.
-    pub cell_kurtosis: &'a (dyn Fn(usize) -> f64 + Sync),
+    pub cell_kurtosis: &'a [f64],
     /// What is within the cells, and the excess kurtosis of the noise.
     pub within: &'a Moments,
     pub kurtosis: f64,
@@ -61,7 +61,7 @@ impl Scores<'_> {
             let deviation = values[cell] - means[level as usize];
             let variance = precisions[cell] * deviation * deviation;
             add_scaled(&mut spread.levels[level as usize], 1.0, &[deviation * self.cells[cell], variance]);
-            spread.tails += variance * variance * (self.cell_kurtosis)(cell);
+            spread.tails += variance * variance * self.cell_kurtosis[cell];
         }
         (spread, means.iter().zip(totals).map(|(mean, total)| total * mean * mean).sum())
     }
@@ -76,7 +76,7 @@ impl Scores<'_> {
                 let (mut spread, between) =
                     self.between_cells(factor, &problem.cell_means().column(column), &precisions, &totals);
                 if let Ok(j) = varying.binary_search(&column) {
-                    let within = self.within.slopes[first * varying.len() + j..].iter().step_by(varying.len());
+                    let within = &self.within.slopes[self.within.slopes.len() / varying.len() * j + first..];
                     spread.levels.iter_mut().zip(within).for_each(|(own, more)| add_scaled(own, 1.0, more));
                     spread.tails += self.kurtosis * self.within.fourths[j];
                 }

@@ -21,9 +21,9 @@ impl Problem {
         cell_part: impl Fn(usize) -> f64,
         scales: &[f64],
     ) -> Residuals {
-        let SummarisedColumns { origin, means, within, to_working } = &self.summarised;
+        let SummarisedColumns { origin, means, varies, to_working, .. } = &self.summarised;
         let mut weights = to_working.apply(combination);
-        (0..weights.len()).filter(|&j| within[(j, j)] == 0.0).for_each(|j| weights[j] = 0.0);
+        (0..weights.len()).filter(|&j| !varies[j]).for_each(|j| weights[j] = 0.0);
         let first_slope = origin.len() - 1 - slopes.columns();
         let offset = |cell: usize| {
             dot(means.row(cell), &weights) - dot(&means.row(cell)[first_slope..], slopes.row(cell)) - cell_part(cell)
@@ -44,8 +44,8 @@ impl Problem {
 
     /// The summarised columns that have a coefficient and vary within cells.
     pub fn varying_columns(&self) -> Vec<usize> {
-        let SummarisedColumns { within, to_working, .. } = &self.summarised;
-        let varies = |&j: &usize| within[(j, j)] > 0.0 && to_working.row(j).iter().any(|&weight| weight != 0.0);
+        let SummarisedColumns { varies, to_working, .. } = &self.summarised;
+        let varies = |&j: &usize| varies[j] && to_working.row(j).iter().any(|&weight| weight != 0.0);
         (0..self.design.width_of(&self.design.terms)).filter(varies).collect()
     }
 
@@ -82,15 +82,23 @@ impl Problem {
             levels += factor.levels();
         }
         let selection = design.selection(uses).into();
+        let precisions: Vec<f64> =
+            noise.iter().map(|variance| 1.0 / (variance * self.groups.units.mean_weight)).collect();
+        let gain = |(cell, &scale): (usize, &f64)| {
+            if scale > 0.0 { precisions[self.groups.residual_group(cell)] / scale } else { 0.0 }
+        };
+        let gains =
+            if varying.is_empty() { Vec::new() } else { residuals.scales.iter().enumerate().map(gain).collect() };
         let clustered = Clustered {
             residuals: Residuals { design: Arc::new(design), ..residuals },
             columns: varying.iter().map(|&j| is_read[..j].iter().filter(|&&is_read| is_read).count()).collect(),
-            means: Matrix::from_fn(means.rows(), varying.len(), |cell, j| {
+            means: Matrix::from_fn(varying.len(), means.rows(), |j, cell| {
                 origin[varying[j]] + means[(cell, varying[j])]
             }),
             level_of,
             levels,
-            precisions: noise.iter().map(|variance| 1.0 / (variance * self.groups.units.mean_weight)).collect(),
+            precisions,
+            gains,
         };
         (selection, clustered)
     }

@@ -80,8 +80,25 @@ pub(super) struct SummarisedColumns {
     pub origin: Vec<f64>,
     pub means: Matrix,
     pub within: Matrix,
+    /// Whether each column varies within cells by more than rounding.
+    pub varies: Vec<bool>,
     /// Deviations within cells, times this, are those of the working columns.
     pub to_working: Matrix,
+}
+
+impl SummarisedColumns {
+    /// Parts with different origins leave a constant column this squared share of its size when they are merged.
+    const MERGE_ROUNDING: f64 = 1e-28;
+
+    pub fn new(origin: Vec<f64>, means: Matrix, within: Matrix, to_working: Matrix, observations: f64) -> Self {
+        let mut sizes = vec![0.0; origin.len()];
+        for cell in 0..means.rows() {
+            sizes.iter_mut().zip(means.row(cell)).for_each(|(size, mean)| *size += mean * mean);
+        }
+        let allowed = Self::MERGE_ROUNDING * observations / means.rows() as f64;
+        let varies = sizes.iter().enumerate().map(|(j, size)| within[(j, j)] > allowed * size).collect();
+        Self { origin, means, within, varies, to_working }
+    }
 }
 
 /// The cells of a formula's grouping columns, whether or not its terms can be told apart.
@@ -150,8 +167,8 @@ impl Problem {
             flat,
             dropped,
             layout: Layout::find(&groups),
+            summarised: SummarisedColumns::new(origin, means, within, to_working, groups.observations),
             groups: Arc::new(groups),
-            summarised: SummarisedColumns { origin, means, within, to_working },
             design,
             selection,
             columns,

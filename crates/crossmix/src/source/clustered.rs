@@ -2,21 +2,20 @@
 
 use std::ops::Range;
 
+use pulp::{Simd, WithSimd};
 use serde::{Deserialize, Serialize};
 
-use super::residuals::{PowerSums, Residuals};
+use super::residuals::{PowerSums, Residuals, Visited};
 use crate::Result;
 use crate::design::Rows;
-use crate::numeric::{Matrix, add_scaled};
-
-/// Independent sums, which let the compiler use vector instructions.
-const LANES: usize = 4;
+use crate::numeric::{ARCH, Matrix, add_scaled};
+use crate::summary::Run;
 
 /// Below, a deviation is a value less its cell's mean, over the standard deviation of the row's noise.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Clustered {
     pub residuals: Residuals,
-    /// The columns that are looked at, and each cell's mean of them.
+    /// The columns that are looked at, and a row of the cells' means for each.
     pub columns: Vec<usize>,
     pub means: Matrix,
     /// Each cell's level of each factor in turn. The levels are numbered through all the factors, and are `levels`.
@@ -24,43 +23,71 @@ pub(crate) struct Clustered {
     pub levels: usize,
     /// For each residual group, the precision of a row of weight 1.
     pub precisions: Vec<f64>,
+    /// For each cell, that precision over the scale of its residuals.
+    pub gains: Vec<f64>,
 }
 
 #[derive(Default)]
 pub(crate) struct Moments {
     /// Of each residual group.
     pub powers: Vec<PowerSums>,
-    /// For each level and column, the sum of the deviations times the residuals on the same scale, and of their squares.
+    /// For each column and level, the sum of the deviations times the residuals on the same scale, and of their squares.
     pub slopes: Vec<[f64; 2]>,
     /// For each column, the sum of the deviations' fourth powers.
     pub fourths: Vec<f64>,
 }
 
-#[inline(always)]
-fn terms(deviation: f64, residual: f64) -> [f64; 3] {
-    let square = deviation * deviation;
-    [deviation * residual, square, square * square]
+/// Adds one column's part of [`Moments`] for a block of rows, and gives the sum of its fourth powers.
+struct Column<'a> {
+    values: &'a [f64],
+    means: &'a [f64],
+    runs: &'a [Run],
+    /// For each row, its residual and its precision, as they multiply a value less its cell's mean.
+    residuals: &'a [f64],
+    precisions: &'a [f64],
+    /// For each run, its level of each factor.
+    levels: &'a [u32],
+    slopes: &'a mut [[f64; 2]],
 }
 
-/// The sums of [`terms`] over some rows of one cell.
-#[inline(always)]
-fn run_sums(values: &[f64], mean: f64, residuals: &[f64], weights: Option<&[f64]>) -> [f64; 3] {
-    let (mut sums, mut first) = ([0.0; 3], 0);
-    if weights.is_none() && values.len() >= 2 * LANES {
-        let mut lanes = [[0.0; LANES]; 3];
-        for (values, residuals) in values.as_chunks::<LANES>().0.iter().zip(residuals.as_chunks::<LANES>().0) {
-            for lane in 0..LANES {
-                let own = terms(values[lane] - mean, residuals[lane]);
-                (0..3).for_each(|k| lanes[k][lane] += own[k]);
+impl<'a> WithSimd for Column<'a> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let zero = simd.splat_f64s(0.0);
+        let (mut fourths, mut fourth) = (zero, 0.0);
+        for (run, levels) in self.runs.iter().zip(self.levels.chunks_exact(self.levels.len() / self.runs.len())) {
+            let (mean, start, end) = (self.means[run.cell as usize], run.start as usize, run.end as usize);
+            let (mut cross, mut squares, split) = (0.0, 0.0, end - (end - start) % S::F64_LANES);
+            if split > start {
+                let vectors = |all: &'a [f64]| S::as_simd_f64s(&all[start..split]).0;
+                let (mut crosses, mut all_squares) = (zero, zero);
+                for ((value, residual), precision) in
+                    vectors(self.values).iter().zip(vectors(self.residuals)).zip(vectors(self.precisions))
+                {
+                    let deviation = simd.sub_f64s(*value, simd.splat_f64s(mean));
+                    let square = simd.mul_f64s(simd.mul_f64s(deviation, deviation), *precision);
+                    crosses = simd.mul_add_e_f64s(deviation, *residual, crosses);
+                    all_squares = simd.add_f64s(all_squares, square);
+                    fourths = simd.mul_add_e_f64s(square, square, fourths);
+                }
+                (cross, squares) = (simd.reduce_sum_f64s(crosses), simd.reduce_sum_f64s(all_squares));
+            }
+            for i in split..end {
+                let deviation = self.values[i] - mean;
+                let square = deviation * deviation * self.precisions[i];
+                cross += deviation * self.residuals[i];
+                squares += square;
+                fourth += square * square;
+            }
+            for &level in levels {
+                let [z, v] = &mut self.slopes[level as usize];
+                (*z, *v) = (*z + cross, *v + squares);
             }
         }
-        (sums, first) = (lanes.map(|lane| lane.iter().sum()), values.len() / LANES * LANES);
+        fourth + simd.reduce_sum_f64s(fourths)
     }
-    for i in first..values.len() {
-        let root = weights.map_or(1.0, |weights| weights[i].sqrt());
-        add_scaled(&mut sums, 1.0, &terms(root * (values[i] - mean), residuals[i]));
-    }
-    sums
 }
 
 impl Clustered {
@@ -68,29 +95,51 @@ impl Clustered {
         self.precisions[self.residuals.groups.get(cell).map_or(0, |&group| group as usize)]
     }
 
+    /// Each row's precision, and its residual on the response's scale times that.
+    fn weigh(
+        &self,
+        cells: &[u32],
+        residuals: &[f64],
+        weights: Option<&[f64]>,
+        [scaled, precisions]: [&mut Vec<f64>; 2],
+    ) {
+        precisions.clear();
+        precisions.extend(cells.iter().map(|&cell| self.precision(cell as usize)));
+        scaled.clear();
+        scaled.extend(cells.iter().zip(residuals).map(|(&cell, residual)| residual * self.gains[cell as usize]));
+        for ((residual, precision), weight) in scaled.iter_mut().zip(precisions).zip(weights.unwrap_or_default()) {
+            (*residual, *precision) = (*residual * weight.sqrt(), *precision * weight);
+        }
+    }
+
     /// The fields of [`Moments`], end to end.
     pub(super) fn moments(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
-        let (width, factors) = (self.columns.len(), self.level_of.len() / self.means.rows());
+        let (width, factors) = (self.columns.len(), self.level_of.len() / self.means.columns());
         let mut powers = vec![[0.0; 5]; self.precisions.len()];
         let (mut slopes, mut fourths) = (vec![[0.0; 2]; self.levels * width], vec![0.0; width]);
-        self.residuals.for_each(rows, range, |cells, residuals, columns, weights| {
+        let (mut scaled, mut precisions, mut levels) = (Vec::new(), Vec::new(), Vec::new());
+        self.residuals.for_each(rows, range, |Visited { runs, cells, residuals, columns, weights }| {
             self.residuals.add_powers(&mut powers, cells, residuals);
-            let mut end = 0;
-            for run in cells.chunk_by(u32::eq).take_while(|_| width > 0) {
-                let (cell, rows) = (run[0] as usize, end..end + run.len());
-                let (precision, scale, means) =
-                    (self.precision(cell), self.residuals.scales[cell], self.means.row(cell));
-                let (gain, weights) =
-                    (if scale > 0.0 { precision / scale } else { 0.0 }, weights.map(|all| &all[rows.clone()]));
-                for (j, &column) in self.columns.iter().enumerate() {
-                    let [cross, squares, fourth] =
-                        run_sums(&columns[column][rows.clone()], means[j], &residuals[rows.clone()], weights);
-                    fourths[j] += precision * precision * fourth;
-                    for &level in &self.level_of[cell * factors..][..factors] {
-                        add_scaled(&mut slopes[level as usize * width + j], 1.0, &[gain * cross, precision * squares]);
-                    }
-                }
-                end = rows.end;
+            if width == 0 || runs.is_empty() {
+                return;
+            }
+            self.weigh(cells, residuals, weights, [&mut scaled, &mut precisions]);
+            levels.resize(runs.len() * factors, 0);
+            for k in 0..factors {
+                let own = levels.iter_mut().skip(k).step_by(factors);
+                own.zip(runs).for_each(|(level, run)| *level = self.level_of[run.cell as usize * factors + k]);
+            }
+            for (j, slopes) in slopes.chunks_exact_mut(self.levels).enumerate() {
+                let (values, means) = (&*columns[self.columns[j]], self.means.row(j));
+                fourths[j] += ARCH.dispatch(Column {
+                    values,
+                    means,
+                    runs,
+                    residuals: &scaled,
+                    precisions: &precisions,
+                    levels: &levels,
+                    slopes,
+                });
             }
         })?;
         Ok([powers.as_flattened(), slopes.as_flattened(), &fourths].concat())
@@ -105,21 +154,19 @@ impl Clustered {
 
     /// For each level, the cross-products of the deviations.
     pub(super) fn grams(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
-        let (width, factors) = (self.columns.len(), self.level_of.len() / self.means.rows());
+        let (width, factors) = (self.columns.len(), self.level_of.len() / self.means.columns());
         let mut grams = vec![0.0; self.levels * width * width];
-        self.residuals.for_each(rows, range, |cells, _, columns, weights| {
-            let mut end = 0;
-            for run in cells.chunk_by(u32::eq) {
-                let (cell, first) = (run[0] as usize, end);
-                let deviations = Matrix::from_fn(run.len(), width, |i, j| {
+        self.residuals.for_each(rows, range, |Visited { runs, columns, weights, .. }| {
+            for run in runs {
+                let (cell, first) = (run.cell as usize, run.start as usize);
+                let deviations = Matrix::from_fn(run.end as usize - first, width, |i, j| {
                     let root = weights.map_or(1.0, |weights| weights[first + i].sqrt());
-                    root * (columns[self.columns[j]][first + i] - self.means[(cell, j)])
+                    root * (columns[self.columns[j]][first + i] - self.means[(j, cell)])
                 });
                 let gram = deviations.cross(&deviations);
                 for &level in &self.level_of[cell * factors..][..factors] {
                     add_scaled(&mut grams[level as usize * width * width..], self.precision(cell), gram.values());
                 }
-                end += run.len();
             }
         })?;
         Ok(grams)

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::design::{Design, Encoder, Rows};
 use crate::numeric::{Matrix, add_scaled};
-use crate::summary::{Keys, add_deviations, find_runs};
+use crate::summary::{Keys, Run, add_deviations, find_runs};
 use crate::table::{Dictionary, MISSING};
 use crate::{Result, fail};
 
@@ -115,14 +115,17 @@ fn root_weight(weights: Option<&[f64]>, row: usize) -> f64 {
     weights.map_or(1.0, |weights| weights[row].sqrt())
 }
 
+/// A block of rows.
+pub(super) struct Visited<'a> {
+    pub runs: &'a [Run],
+    pub cells: &'a [u32],
+    pub residuals: &'a [f64],
+    pub columns: &'a [Cow<'a, [f64]>],
+    pub weights: Option<&'a [f64]>,
+}
+
 impl Residuals {
-    /// Visits each block's cells, residuals, columns and weights.
-    pub(super) fn for_each(
-        &self,
-        rows: &Rows,
-        range: Range<usize>,
-        mut visit: impl FnMut(&[u32], &[f64], &[Cow<[f64]>], Option<&[f64]>),
-    ) -> Result<()> {
+    pub(super) fn for_each(&self, rows: &Rows, range: Range<usize>, mut visit: impl FnMut(Visited)) -> Result<()> {
         let encoder = Encoder::new(&self.design, rows);
         let recode = |(name, known): (&String, &Dictionary)| -> Vec<u32> {
             rows.labels(name).dictionary.iter().map(|label| known.find(label).unwrap_or(MISSING)).collect()
@@ -145,7 +148,7 @@ impl Residuals {
                 self.cells.find(&known).map_or(MISSING, |cell| cell as u32)
             });
             let mut cells = vec![0; block.length];
-            for run in runs {
+            for run in &runs {
                 if run.cell == MISSING {
                     fail!(
                         Data,
@@ -173,7 +176,13 @@ impl Residuals {
                 .iter_mut()
                 .zip(block.weights().unwrap_or_default())
                 .for_each(|(residual, weight)| *residual *= weight.sqrt());
-            visit(&cells, &residuals, &columns, block.weights());
+            visit(Visited {
+                runs: &runs,
+                cells: &cells,
+                residuals: &residuals,
+                columns: &columns,
+                weights: block.weights(),
+            });
             Ok(())
         })?;
         Ok(())
@@ -193,7 +202,7 @@ impl Residuals {
     pub(super) fn cell_products(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
         let width = self.origin.len();
         let mut sums = vec![0.0; self.offsets.len() * width];
-        self.for_each(rows, range, |cells, residuals, columns, weights| {
+        self.for_each(rows, range, |Visited { cells, residuals, columns, weights, .. }| {
             let residuals: Vec<f64> = (0..cells.len()).map(|i| residuals[i] * root_weight(weights, i)).collect();
             for (j, column) in columns.iter().enumerate() {
                 for ((&cell, residual), value) in cells.iter().zip(&residuals).zip(column.iter()) {
@@ -207,7 +216,7 @@ impl Residuals {
     /// `units` gives each cell's scale as a multiple of the response's own.
     pub(super) fn sample(&self, rows: &Rows, range: Range<usize>, units: &[f64]) -> Result<Sample> {
         let mut sample = Sample::default();
-        self.for_each(rows, range, |cells, residuals, columns, weights| {
+        self.for_each(rows, range, |Visited { cells, residuals, columns, weights, .. }| {
             let row = |i: usize| {
                 let (cell, residual, response) = (cells[i] as usize, residuals[i], columns[columns.len() - 1][i]);
                 let mix = |h: u64| (h ^ (h >> 31)).wrapping_mul(0x9E37_79B9_7F4A_7C15);

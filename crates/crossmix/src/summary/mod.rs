@@ -8,6 +8,6 @@ mod within;
 
 pub(crate) use accumulate::{Accumulator, find_runs};
 pub(crate) use cells::{CellSummary, check_size};
-pub(crate) use kernels::{add_deviations, any, dot as long_dot};
+pub(crate) use kernels::{Run, add_deviations, any, dot as long_dot};
 pub(crate) use keys::Keys;
 pub(crate) use within::Within;
