@@ -18,8 +18,10 @@ use crate::{Result, Source, Watch, fail, limits};
 const MOST_FACTORS: usize = 6;
 /// A level that leaves less than this squared share of the information in some direction is all that there is of it.
 const SOLE_SOURCE: f64 = 1e-8;
-/// A normal covariate between levels makes the effective levels this many times too few, and needs no allowance.
-const USUAL_UNEVENNESS: f64 = 3.0;
+/// A contrast is thin if it rests on under this share of a factor's levels. A normal covariate between them has a third.
+const THIN_SHARE: f64 = 0.25;
+/// Or on fewer levels than this, as a condition that two of them have does.
+const THIN_LEVELS: f64 = 3.5;
 
 pub(crate) struct Jackknife {
     /// For each factor, its own covariance and its levels less one.
@@ -124,19 +126,18 @@ fn moves(left: &Matrix, score: &[f64]) -> Vec<Vec<f64>> {
     unknown.chain([spectrum.map(|value| if value > SOLE_SOURCE { 1.0 / value } else { 0.0 }).apply(&right)]).collect()
 }
 
-/// The most degrees of freedom for each row of `images`. A contrast that rests on under half of a factor's levels, such
-/// as that of a rare condition, has only those of its effective number, after Carter, Schnepel and Steigerwald (2017).
-fn most_df(leverages: &[Matrix], images: &Matrix) -> Vec<f64> {
+/// For each row of `images` that is thin, as that of a rare condition is, the degrees of freedom that it can have. They
+/// are its effective number of levels, after Carter, Schnepel and Steigerwald (2017).
+fn thin_df(leverages: &[Matrix], images: &Matrix) -> Vec<Option<f64>> {
     let mut sums = vec![[0.0; 2]; images.rows()];
     for leverage in leverages {
         let shares = leverage.quadratics(images).into_iter().map(f64::abs);
         sums.iter_mut().zip(shares).for_each(|(own, share)| add_scaled(own, share, &[1.0, share]));
     }
-    let bound = |[sum, squares]: [f64; 2]| match sum * sum / squares {
-        few if 2.0 * few < leverages.len() as f64 => ((few - 1.0) * (few / USUAL_UNEVENNESS).max(1.0)).max(1.0),
-        _ => MOST_DF,
-    };
-    sums.into_iter().map(bound).collect()
+    let levels = leverages.len() as f64;
+    let least = (THIN_SHARE * levels).max(THIN_LEVELS).min(0.5 * levels);
+    let effective = sums.into_iter().map(|[sum, squares]| sum * sum / squares);
+    effective.map(|effective| (effective < least).then(|| effective.max(THIN_LEVELS))).collect()
 }
 
 fn check_size(factors: &[&Partition], p: usize) -> Result<()> {
@@ -219,12 +220,16 @@ impl Jackknife {
             self.factors.iter().map(|(matrix, df)| (matrix.quadratics(contrasts), *df)).collect();
         let fewest = own.iter().map(|(_, df)| *df).fold(f64::INFINITY, f64::min);
         let (finest, images) = (self.finest.quadratics(contrasts), contrasts.times(&self.inverse));
-        let bounds: Vec<Vec<f64>> = self.leverages.iter().map(|leverages| most_df(leverages, &images)).collect();
+        let thin: Vec<_> = self.leverages.iter().map(|leverages| thin_df(leverages, &images)).collect();
         let with_df = |(i, combined): (usize, f64)| {
             let variance = own.iter().map(|(variances, _)| variances[i]).fold(combined, f64::max);
             let doubt = |(own, df): &(Vec<f64>, f64)| own[i] / variance * (own[i] - finest[i]).max(0.0) / variance / df;
-            let df = fewest.max(1.0 / own.iter().map(doubt).sum::<f64>());
-            (variance, bounds.iter().map(|bounds| bounds[i]).fold(df, f64::min))
+            let df = (1.0 / own.iter().map(doubt).sum::<f64>()).min(MOST_DF).max(fewest);
+            match thin.iter().filter_map(|thin| thin[i]).reduce(f64::min) {
+                // So few residuals cannot show that the model's variance is too large.
+                Some(most) => (variance.max(dot(images.row(i), contrasts.row(i))), df.min(most)),
+                None => (variance, df),
+            }
         };
         self.combined.quadratics(contrasts).into_iter().enumerate().map(with_df).collect()
     }

@@ -33,23 +33,25 @@ fn clustered(rows: &[Row], terms: &[&str], fit: &Fit, clusters: &str) -> (Vec<f6
     (squares, g - 1.0)
 }
 
-/// The bound on coefficient `j`'s degrees of freedom, from each level's share of its variance.
-fn bound(dense: &Dense, rows: &[Row], factor: &str, j: usize) -> f64 {
+/// The bound on coefficient `j`'s degrees of freedom, if few levels have most of its variance.
+fn bound(dense: &Dense, rows: &[Row], factor: &str, j: usize) -> Option<f64> {
     let image = &dense.x * dense.covariance.col(j);
     let (weighted, mut shares) = (&dense.inverse * &image, std::collections::BTreeMap::<_, f64>::new());
     (0..rows.len()).for_each(|i| *shares.entry(rows[i].level(factor)).or_default() += weighted[i] * image[i]);
     let sum = |power: i32| shares.values().map(|share| share.abs().powi(power)).sum::<f64>();
     let few = sum(1).powi(2) / sum(2);
-    if few < 0.5 * shares.len() as f64 { ((few - 1.0) * (few / 3.0).max(1.0)).max(1.0) } else { f64::INFINITY }
+    (few < f64::min(3.5, 0.5 * shares.len() as f64)).then_some(3.5)
 }
 
 #[test]
-fn a_condition_of_two_levels_has_about_one_degree_of_freedom() {
+fn a_condition_of_two_levels_has_few_df_and_at_least_the_model_s_error() {
     let mut rows = Random::new(1).rows(grid(20, 10, 1), &[("a", 1.0), ("b", 1.0)]);
     rows.iter_mut().for_each(|row| row.x[0] = f64::from(row.levels[0] < 2));
     let fit = fit_by(&rows, &formula(4, &["a", "b"]), Method::Reml, Intervals::Robust);
     let df = |j: usize| fit.results().fixed[j].df.unwrap();
-    assert!(df(1) < 1.5 && df(4) >= 9.0, "{}", fit.results());
+    let model = Dense::new(&rows, 4, &["a", "b"], &variances(&fit)).covariance[(1, 1)].sqrt();
+    assert!(df(1) == 3.5 && df(4) >= 9.0, "{}", fit.results());
+    assert!(fit.results().fixed[1].std_error.unwrap() > 0.999 * model);
 }
 
 #[test]
@@ -82,9 +84,11 @@ fn robust_errors_and_df_follow_the_definition() {
             let doubt: f64 = own.iter().map(|(squares, df)| squares[j] * (squares[j] - base).max(0.0) / df).sum();
             let fewest = own.iter().map(|(_, df)| *df).fold(f64::INFINITY, f64::min);
             let what = format!("{} with {terms:?}", ours.term);
+            let factors = sets.iter().filter(|set| set.len() == 1);
+            let most = factors.filter_map(|factor| bound(&dense, &rows, factor, j)).reduce(f64::min);
+            let df = fewest.max(variance.powi(2) / doubt).min(most.unwrap_or(f64::INFINITY));
+            let variance = most.map_or(variance, |_| variance.max(dense.covariance[(j, j)]));
             assert_close(&what, ours.std_error.unwrap().powi(2) / variance, 1.0, 1e-8);
-            let bounds = sets.iter().filter(|set| set.len() == 1).map(|factor| bound(&dense, &rows, factor, j));
-            let df = bounds.fold(fewest.max(variance.powi(2) / doubt), f64::min);
             assert_close(&what, 1.0 / ours.df.unwrap(), 1.0 / df, 1e-6);
         }
     }
