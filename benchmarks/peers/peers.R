@@ -8,9 +8,10 @@ invisible(loadNamespace("data.table"))
 
 once <- function() {
   started <- Sys.time()
-  data <- data.table::fread(arguments[2], stringsAsFactors = TRUE, data.table = FALSE)
+  rows <- list2env(list(data = data.table::fread(arguments[2], stringsAsFactors = TRUE, data.table = FALSE)))
   read <- Sys.time()
-  model <- suppressMessages(suppressWarnings(do.call(fit, c(as.formula(arguments[3]), quote(data), family))))
+  formula <- as.formula(arguments[3], env = rows)
+  model <- suppressMessages(suppressWarnings(do.call(fit, c(formula, quote(data), family), envir = rows)))
   seconds <- as.double(c(read - started, Sys.time() - read), units = "secs")
   list(read = seconds[1], fit = seconds[2], log_likelihood = c(logLik(model)))
 }

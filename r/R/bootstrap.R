@@ -9,19 +9,23 @@ refit <- function(object, newresp, ...) {
   if (inherits(object, "crossmix")) refit.crossmix(object, newresp, ...) else lme4::refit(object, newresp, ...)
 }
 
+# It may have values for the rows that were dropped, too.
+new_response <- function(frame, values) {
+  if (is.list(values) && length(values) == 1) values <- values[[1]]
+  omitted <- attr(frame, "na.action")
+  if (length(omitted) > 0 && NROW(values) == nrow(frame) + length(omitted)) {
+    values <- if (is.matrix(values)) values[-omitted, , drop = FALSE] else values[-omitted]
+  }
+  if (any(is.list(values), NROW(values) != nrow(frame), NCOL(values) != NCOL(frame[[1]]), anyNA(values))) {
+    abort("`newresp` must be one response, with a value for each fitted row and none missing", "data")
+  }
+  values
+}
+
 refit.crossmix <- function(object, newresp, ...) {
   check_unused(...)
   if (!missing(newresp)) {
-    if (is.list(newresp) && length(newresp) == 1) newresp <- newresp[[1]]
-    omitted <- attr(object$frame, "na.action")
-    if (length(omitted) > 0 && NROW(newresp) == nrow(object$frame) + length(omitted)) {
-      newresp <- if (is.matrix(newresp)) newresp[-omitted, , drop = FALSE] else newresp[-omitted]
-    }
-    is_alike <- NROW(newresp) == nrow(object$frame) && NCOL(newresp) == NCOL(object$frame[[1]])
-    if (is.list(newresp) || !is_alike || anyNA(newresp)) {
-      abort("`newresp` must be one response, with a value for each fitted row and none missing", "data")
-    }
-    object$frame[[1]] <- newresp
+    object$frame[[1]] <- new_response(object$frame, newresp)
     check_response(object$frame, object$layout$family)
   }
   object <- fitted_again(object)

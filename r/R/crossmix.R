@@ -3,18 +3,17 @@ crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", 
                      draws = 1000, seed = NULL) {
   call <- match.call()
   check_unsupported(...)
-  # glmer's third argument is the family.
-  if (is.null(family) && is_family(REML) && !"REML" %in% names(sys.call())) {
+  if (is_family_third(family, REML, sys.call())) {
     family <- REML
     REML <- FALSE
     names(call)[names(call) == "REML"] <- "family"
   }
-  check_flag(REML, "REML")
-  if (is_family(intervals) && !is.character(intervals)) abort("after `REML`, name the family, as in family = poisson")
+  check_arguments(REML, intervals, contrasts)
   law <- family_names(family)
-  if (!is.null(law) && !missing(REML) && REML) warn_ignored("REML", "a binary or count response is fitted by ML")
-  REML <- REML && is.null(law)
-  if (!is.null(contrasts) && !is.list(contrasts)) abort("`contrasts` must be a list, as in list(f = \"contr.sum\")")
+  if (!is.null(law)) {
+    if (all(!missing(REML), REML)) warn_ignored("REML", "a binary or count response is fitted by ML")
+    REML <- FALSE
+  }
   text <- if (is.character(formula)) trimws(formula) else deparse1(formula)
   caller <- parent.frame()
   formula <- with_context("the formula cannot be read", "formula", as.formula(formula, env = caller))
@@ -25,7 +24,8 @@ crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", 
   reply <- engine("fit", model$described, model_columns(model$frame, model$layout), settings)
   results <- jsonlite::fromJSON(reply$texts[1])
   # A factor's levels say which is the success. Text is sorted, and may surprise.
-  signal_diagnostics(results$diagnostics, setdiff(results$diagnostics$code, if (is.factor(model$frame[[1]])) "success_label"))
+  needless <- if (is.factor(model$frame[[1]])) "success_label"
+  signal_diagnostics(results$diagnostics, setdiff(results$diagnostics$code, needless))
   structure(class = "crossmix", c(list(version = 2L, call = call, formula = formula), model, list(
     data = used_data(data, call, attr(model$frame, "terms")),
     arguments = list(
@@ -34,6 +34,17 @@ crossmix <- function(formula, data = NULL, REML = TRUE, intervals = "adjusted", 
     ),
     results = results, text = reply$texts[2], model = reply$texts[3]
   )))
+}
+
+# glmer's third argument is the family.
+is_family_third <- function(family, REML, call) {
+  is.null(family) && is_family(REML) && !"REML" %in% names(call)
+}
+
+check_arguments <- function(REML, intervals, contrasts) {
+  check_flag(REML, "REML")
+  if (is_family(intervals) && !is.character(intervals)) abort("after `REML`, name the family, as in family = poisson")
+  if (!is.null(contrasts) && !is.list(contrasts)) abort("`contrasts` must be a list, as in list(f = \"contr.sum\")")
 }
 
 # The model frame, and the formula as the library takes it.

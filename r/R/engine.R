@@ -77,7 +77,8 @@ ask_rows <- function(object, command, more = character(), settings = list()) {
 # The fit with the results of other settings.
 with_settings <- function(object, ...) {
   settings <- Filter(Negate(is.null), list(...))
-  if (length(settings) == 0 || identical(settings, object$results[names(settings)])) object else fitted_again(object, settings)
+  is_same <- length(settings) == 0 || identical(settings, object$results[names(settings)])
+  if (is_same) object else fitted_again(object, settings)
 }
 
 fitted_again <- function(object, settings = list()) {

@@ -95,17 +95,22 @@ random_formula_text <- function(random) {
   paste(c("y ~ 1", vapply(random, spell, "")), collapse = " + ")
 }
 
+# The one variable of ~ env, or of nlme's ~ 1 | env; else NULL.
+only_variable <- function(formula) {
+  side <- formula[[2]]
+  if (is_call_to(side, "|") && identical(side[[2]], 1)) side <- side[[3]]
+  if (length(formula) == 2 && !is_call_to(side, "|") && length(grouping_variables(side)) == 1) side
+}
+
 residual_variable <- function(residual_by) {
-  is_one_sided <- inherits(residual_by, "formula") && length(residual_by) == 2
-  if (is.character(residual_by) && length(residual_by) == 1 && isTRUE(nzchar(residual_by, keepNA = TRUE))) {
-    as.name(residual_by)
-  } else if (is_one_sided && is_call_to(residual_by[[2]], "|") && identical(residual_by[[2]][[2]], 1)) {
-    residual_variable(as.formula(call("~", residual_by[[2]][[3]])))
-  } else if (is_one_sided && !is_call_to(residual_by[[2]], "|") && length(grouping_variables(residual_by[[2]])) == 1) {
-    residual_by[[2]]
-  } else if (!is.null(residual_by)) {
+  if (is.character(residual_by) && isTRUE(nzchar(residual_by, keepNA = TRUE))) {
+    return(as.name(residual_by))
+  }
+  variable <- if (inherits(residual_by, "formula")) only_variable(residual_by)
+  if (is.null(variable) && !is.null(residual_by)) {
     abort("`residual_by` must name one column, as \"env\" or ~ env; for combinations write ~ interaction(a, b)")
   }
+  variable
 }
 
 # The fixed part, the random terms, and the variables that are not fixed, each named as in a model frame.

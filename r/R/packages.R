@@ -56,7 +56,7 @@ KRmodcomp.crossmix <- function(largeModel, smallModel, betaH = 0, details = 0) {
   settings <- list(intervals = "kenward-roger", method = "REML")
   found <- jsonlite::fromJSON(ask_rows(largeModel, "test", rows_as_json(rbind(rows)), settings)$texts[1])
   found <- lapply(found[c("f", "df1", "df2", "p_value")], function(value) c(value, NA)[1])
-  list(test = data.frame(stat = found$f, ndf = found$df1, ddf = found$df2, p.value = found$p_value, row.names = "Ftest"))
+  list(test = data.frame(setNames(found, c("stat", "ndf", "ddf", "p.value")), row.names = "Ftest"))
 }
 
 find_formula.crossmix <- function(x, ...) {

@@ -94,6 +94,17 @@ predicted <- function(object, frame, ..., is_interval = FALSE) {
   })
 }
 
+check_interval_arguments <- function(has_level, has_weights, with_interval, has_newdata) {
+  if (has_level && !with_interval) warn_ignored("level", "it is for interval = \"prediction\"")
+  if (has_weights && !(has_newdata && with_interval)) warn_ignored("weights", "it is for the intervals of `newdata`")
+}
+
+explain_new_levels <- function(error) {
+  if (grepl("has a level of", conditionMessage(error))) {
+    abort(paste0("new levels: ", conditionMessage(error), "; set allow.new.levels = TRUE to predict it"), "data")
+  }
+}
+
 predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.levels = FALSE, se.fit = FALSE,
                              interval = c("none", "prediction"), level = object$results$level,
                              type = c("link", "response"), na.action = na.pass, weights = NULL, ...) {
@@ -102,17 +113,15 @@ predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.l
   check_flag(allow.new.levels, "allow.new.levels")
   check_flag(se.fit, "se.fit")
   with_interval <- one_of(interval, "interval", c("none", "prediction")) == "prediction"
-  if (!missing(level) && !with_interval) warn_ignored("level", "it is for interval = \"prediction\"")
+  with_errors <- any(se.fit, with_interval)
   weights <- substitute(weights)
+  check_interval_arguments(!missing(level), !is.null(weights), with_interval, !is.null(newdata))
   caller <- parent.frame()
-  if (!is.null(weights) && (is.null(newdata) || !with_interval)) {
-    warn_ignored("weights", "it is for the intervals of `newdata`")
-  }
   terms <- kept_terms(object, re.form)
   frame <- object$frame
   if (!is.null(newdata)) {
     frame <- with_context("the variables cannot be taken from `newdata`", "data", {
-      frame <- new_frame(object, newdata, other_variables(object, terms, se.fit || with_interval))
+      frame <- new_frame(object, newdata, other_variables(object, terms, with_errors))
       if (with_interval) frame[["(weights)"]] <- check_weights(eval(weights, newdata, caller))
       match.fun(na.action)(if (allow.new.levels) with_missing_as_new(frame, object$layout) else frame)
     })
@@ -120,14 +129,10 @@ predict.crossmix <- function(object, newdata = NULL, re.form = NULL, allow.new.l
   values <- withCallingHandlers(
     predicted(
       object, frame, terms = if (!is.null(terms)) I(terms),
-      scale = type, refuse_unseen = !allow.new.levels, level = if (se.fit || with_interval) level,
+      scale = type, refuse_unseen = !allow.new.levels, level = if (with_errors) level,
       weights = if (with_interval && "(weights)" %in% names(frame)) "(weights)", is_interval = with_interval
     ),
-    crossmix_data_error = function(error) {
-      if (grepl("has a level of", conditionMessage(error))) {
-        abort(paste0("new levels: ", conditionMessage(error), "; set allow.new.levels = TRUE to predict it"), "data")
-      }
-    }
+    crossmix_data_error = explain_new_levels
   )
   pad <- function(value) napredict(attr(frame, "na.action"), value)
   fit <- pad(if (with_interval) cbind(fit = values[[1]], lwr = values[[3]], upr = values[[4]]) else values[[1]])

@@ -49,12 +49,19 @@ tidy.crossmix <- function(x, effects = c("ran_pars", "fixed"), scales = NULL, co
       rows("ran_vals", own$group, own$term, own$estimate, cbind(own$lower, own$upper), own$std_dev, level = own$level)
     }
   )
-  if (exponentiate) {
-    is_fixed <- table$effect == "fixed"
-    scaled <- c("estimate", "conf.low", "conf.high")
-    table[is_fixed, scaled] <- exp(table[is_fixed, scaled])
-    table$std.error[is_fixed] <- (table$std.error * table$estimate)[is_fixed]
-  }
+  if (exponentiate) table <- exponentiated(table)
+  used_columns(table, effects, conf.int)
+}
+
+exponentiated <- function(table) {
+  is_fixed <- table$effect == "fixed"
+  scaled <- c("estimate", "conf.low", "conf.high")
+  table[is_fixed, scaled] <- exp(table[is_fixed, scaled])
+  table$std.error[is_fixed] <- (table$std.error * table$estimate)[is_fixed]
+  table
+}
+
+used_columns <- function(table, effects, conf.int) {
   as_table(table[setdiff(names(table), c(
     if (identical(effects, "fixed")) "group", if (!"ran_vals" %in% effects) "level",
     if (!"fixed" %in% effects) c("statistic", "df", "p.value"), if (identical(effects, "ran_pars")) "std.error",

@@ -3,14 +3,15 @@ data$y <- data$y + rnorm(12, sd = 1.5)[data$a] * data$x
 data$hit <- data$y > median(data$y)
 
 # What an ordinary lme4 script goes on to call. `lmer` is lme4's, lmerTest's or crossmix.
-script <- function(lmer) {
+script <- function(lmer, tight) {
   fit <- lmer(y ~ x + f * g + (x | a) + (1 | b), data, control = tight)
   smaller <- lmer(y ~ x + f + g + (x | a) + (1 | b), data, control = tight)
   # lme4 1.1 refits a REML fit with the criterion of one coefficient.
   by_ml <- lmer(y ~ x + (1 | a) + (1 | b), data, REML = FALSE, control = tight)
   numbers <- function(table) matrix(as.matrix(table), NROW(table))
   comparisons <- summary(multcomp::glht(smaller, multcomp::mcp(f = "Tukey")), multcomp::adjusted("holm"))$test
-  parts <- getME(fit, c("X", "y", "Z", "Lambda", "theta", "beta", "b", "u", "mu", "lower", "Gp", "q", "n", "p", "sigma"))
+  wanted <- c("X", "y", "Z", "Lambda", "theta", "beta", "b", "u", "mu", "lower", "Gp", "q", "n", "p", "sigma")
+  parts <- getME(fit, wanted)
   list(
     type_2 = car::Anova(fit), type_3 = car::Anova(fit, type = 3), f_tests = car::Anova(fit, test.statistic = "F"),
     hypothesis = numbers(car::linearHypothesis(fit, c("flow = ftop", "x = 1"))),
@@ -21,7 +22,8 @@ script <- function(lmer) {
     names = getME(fit, c("cnms", "flist", "l_i")), theta = getME(fit, "theta"),
     against_lm = numbers(anova(fit, lm(y ~ x + f, data))),
     r2 = unclass(performance::r2(fit))[1:2], icc = numbers(performance::icc(fit)),
-    adjusted = numbers(pbkrtest::vcovAdj(fit)), means = summary(emmeans::emmeans(fit, ~ f | g, lmer.df = "kenward-roger")),
+    adjusted = numbers(pbkrtest::vcovAdj(fit)),
+    means = summary(emmeans::emmeans(fit, ~ f | g, lmer.df = "kenward-roger")),
     deletions = numbers(getS3method("drop1", if (isS4(fit)) "merMod" else "crossmix")(fit, test = "Chisq"))
   )
 }
@@ -31,8 +33,8 @@ quietly <- function(expression) {
 }
 
 test_that("a script for lme4 gives the same with crossmix", {
-  ours <- quietly(script(crossmix))
-  theirs <- quietly(script(lme4::lmer))
+  ours <- quietly(script(crossmix, tight))
+  theirs <- quietly(script(lme4::lmer, tight))
   for (name in names(theirs)) expect_equal(ours[[name]], theirs[[name]], tolerance = 1e-4, label = name)
 })
 
@@ -42,7 +44,8 @@ for (formula in c(y ~ f * g + x + (x | a) + (1 | b), y ~ x * f + (1 | a / b), y 
     for (type in 1:2) expect_same(fits, function(fit) anova(fit, type = type), 1e-4, ignore_attr = "hypotheses")
     expect_same(fits, function(fit) anova(fit, type = 2, ddf = "Kenward-Roger"), 1e-4, ignore_attr = "hypotheses")
     expect_same(fits, function(fit) coef(summary(fit, ddf = "Kenward-Roger")), 1e-4)
-    expect_same(fits, function(fit) unname(as.matrix(quietly(ranova(fit))[order(quietly(ranova(fit))$logLik), 1:5])), 1e-4)
+    in_order <- function(table) unname(as.matrix(table[order(table$logLik), 1:5]))
+    expect_same(fits, function(fit) in_order(quietly(ranova(fit))), 1e-4)
   })
 }
 
@@ -75,7 +78,9 @@ test_that("emmeans takes a robust fit's errors", {
 test_that("a binary fit answers as glmer's does", {
   formula <- hit ~ f + g + (1 | a) + (1 | b)
   control <- lme4::glmerControl("bobyqa", tolPwrss = 1e-12)
-  fits <- quietly(list(ours = crossmix(formula, data, binomial), theirs = lme4::glmer(formula, data, binomial, control)))
+  fits <- quietly(list(
+    ours = crossmix(formula, data, binomial), theirs = lme4::glmer(formula, data, binomial, control)
+  ))
   expect_same(fits, car::Anova, 1e-3)
   expect_same(fits, function(fit) drop1(fit, test = "Chisq"), 1e-3)
   expect_same(fits, function(fit) unname(as.matrix(anova(fit, glm(hit ~ f, binomial, data)))), 1e-3)

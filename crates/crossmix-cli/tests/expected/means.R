@@ -16,7 +16,8 @@ numbers <- function(grid, ...) {
 }
 
 line <- function(file, formula, flags, means, pairs) {
-  case <- list(file = file, formula = formula, flags = I(strsplit(flags, " ")[[1]]), means = means[, 1:5], pairs = pairs)
+  flags <- I(strsplit(flags, " ")[[1]])
+  case <- list(file = file, formula = formula, flags = flags, means = means[, 1:5], pairs = pairs)
   jsonlite::toJSON(case, digits = I(11), auto_unbox = TRUE, na = "null")
 }
 
