@@ -22,8 +22,8 @@ def test_frames_batches_and_pickles_give_the_command_line_s_means(frame, interva
     fit = pickle.loads(pickle.dumps(crossmix.fit(frame, CROSSED, tests=2, **settings)))
     assert_alike(fit.to_dict(), command_json("fit", DESIGN, CROSSED, "--tests=2", *flags))
     means = fit.means("f", **request)
-    assert_alike(means.table.to_dict("records"), expected["means"])
-    assert_alike(means.differences.to_dict("records"), expected["contrasts"])
+    for table, key in ((means.table, "means"), (means.differences, "contrasts")):
+        pd.testing.assert_frame_equal(table, pd.DataFrame(expected[key]).astype({"df": float}), rtol=1e-9)
 
 
 def test_a_population_mean_is_the_command_line_s():
