@@ -6,6 +6,7 @@ use super::links::Links;
 use super::small::{sandwich, transpose, upper_times, with_block_size};
 use super::structure::{Role, Sizes, with_sizes};
 use super::system::System;
+use super::tiles::in_tiles;
 use crate::engine::scores::Diagonals;
 use crate::numeric::{Matrix, dot, pairs};
 use crate::{Result, Watch};
@@ -79,7 +80,9 @@ impl Inverted<'_> {
         let System { structure, weights, values, matrix, .. } = &self.system;
         let (Sizes { outer: size, depth, .. }, slot_links) = (sizes, structure.slot_links());
         let (mut explained, mut whitened) = (vec![0.0; structure.size()], vec![0.0; size]);
-        for (unit, diagonal) in (first..).zip(diagonals) {
+        let levels = &structure.outer_of[first..][..diagonals.len()];
+        for place in in_tiles(levels, structure.outer_levels(), self.images.values.len()).into_iter().flatten() {
+            let unit = first + place;
             let ((outer, dense), level) =
                 (values.part(unit, 0, size + depth).split_at(size), structure.outer_of[unit] as usize);
             let (half, quadratic) =
@@ -108,7 +111,7 @@ impl Inverted<'_> {
                 variance += dense[slot] * (row - 2.0 * image);
                 explained[position] += weights[unit] * dense[slot] * (row - image);
             }
-            *diagonal = weights[unit] - weights[unit] * weights[unit] * variance;
+            diagonals[place] = weights[unit] - weights[unit] * weights[unit] * variance;
         }
         explained
     }

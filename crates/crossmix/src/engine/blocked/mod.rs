@@ -16,6 +16,7 @@ mod solve;
 mod start;
 mod structure;
 mod system;
+mod tiles;
 mod variates;
 
 pub(super) use evaluate::Blocked;

@@ -4,6 +4,7 @@ use super::arrow::Arrow;
 use super::links::Links;
 use super::small::{Root, inverse_root, lower_times, with_block_size};
 use super::structure::{Role, Sizes, Structure, with_sizes};
+use super::tiles::in_tiles;
 use crate::components::Variances;
 use crate::numeric::{Matrix, add_scaled, log_product, pairs};
 use crate::problem::{Groups, UnitValues};
@@ -105,8 +106,9 @@ fn add_outer(
     links: &mut [f64],
 ) {
     let (Sizes { outer: size, depth, .. }, slot_links) = (sizes, structure.slot_links());
-    for (unit, (weight, &level)) in weights.iter().zip(&structure.outer_of).enumerate() {
-        let ((outer, dense), level) = (values.part(unit, 0, size + depth).split_at(size), level as usize);
+    for unit in in_tiles(&structure.outer_of, structure.outer_levels(), links.len()).into_iter().flatten() {
+        let (weight, level) = (weights[unit], structure.outer_of[unit] as usize);
+        let (outer, dense) = values.part(unit, 0, size + depth).split_at(size);
         let (first, count) = (structure.link_values(level).start, structure.link_count(level));
         for a in 0..size {
             let weighted = weight * outer[a];
