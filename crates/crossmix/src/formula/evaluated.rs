@@ -6,7 +6,7 @@ use super::expression::Expression;
 use super::factors::{Coding, ContrastMatrix, FactorCall};
 use super::parts::{Formula, Variable, VariableKind};
 use crate::numeric::Matrix;
-use crate::{Family, Result, fail};
+use crate::{Result, fail};
 
 /// A fixed part whose variables are already columns of the table, so that any R function may appear in it.
 #[derive(Deserialize)]
@@ -107,8 +107,7 @@ impl Formula {
         if let Some([successes, failures]) = evaluated.pair {
             (self.response, self.failures) = (Expression::Column(successes), Some(Expression::Column(failures)));
         }
-        let family = evaluated.family.as_deref().map_or(Ok(Family::default()), Family::named)?;
-        self = self.with_family(family, evaluated.link.as_deref().map(str::parse).transpose()?)?;
+        self = self.with_named_family(evaluated.family.as_deref(), evaluated.link.as_deref())?;
         (self.text, self.response_label) = (evaluated.text, evaluated.response);
         (self.intercept, self.terms) = (evaluated.intercept, evaluated.terms);
         self.dropped_earlier = (evaluated.dropped, evaluated.missing);

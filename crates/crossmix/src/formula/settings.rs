@@ -24,6 +24,10 @@ impl Formula {
         Ok(Self { outcome: Outcome::of(family, link)?, ..self })
     }
 
+    pub(super) fn with_named_family(self, family: Option<&str>, link: Option<&str>) -> Result<Self> {
+        self.with_family(family.map_or(Ok(Family::default()), Family::named)?, link.map(str::parse).transpose()?)
+    }
+
     /// Divides each row's residual variance by its value in this column. A weight of zero drops the row. In another
     /// family it multiplies the row's log-likelihood, and for a proportion it is the number of trials.
     pub fn with_weights(self, column: &str) -> Self {
@@ -85,8 +89,7 @@ impl ModelSettings {
                 "adaptive quadrature, nAGQ above 1, is not supported; leave it out, for the Laplace approximation"
             );
         }
-        let family = self.family.as_deref().map_or(Ok(Family::default()), Family::named)?;
-        formula = formula.with_family(family, self.link.as_deref().map(str::parse).transpose()?)?;
+        formula = formula.with_named_family(self.family.as_deref(), self.link.as_deref())?;
         if let Some(contrasts) = &self.contrasts {
             formula = formula.with_contrasts(contrasts.parse()?);
         }

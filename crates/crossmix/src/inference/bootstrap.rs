@@ -81,11 +81,8 @@ impl Bootstrap {
         };
         let fewest = groups.terms.iter().min_by_key(|term| term.levels()).filter(|term| term.levels() < ENOUGH_LEVELS);
         let mut notes = Vec::from_iter(fewest.map(|term| diagnostics::short_percentiles(&term.name, term.levels())));
-        notes.extend(
-            (self.failed > 0).then(|| diagnostics::failed_draws(self.failed, self.failed + self.estimates.rows())),
-        );
-        let needed = (2.0 / (1.0 - level)).round() - 1.0;
-        let draws = self.failed + self.estimates.rows();
+        let (draws, needed) = (self.failed + self.estimates.rows(), (2.0 / (1.0 - level)).round() - 1.0);
+        notes.extend((self.failed > 0).then(|| diagnostics::failed_draws(self.failed, draws)));
         notes.extend(((draws as f64) < needed).then(|| diagnostics::few_draws(draws, needed)));
         Inferred { parameters: (0..covariance.rows()).map(uncertainty).collect(), covariance, df: None, notes }
     }

@@ -26,13 +26,13 @@ const THIN_LEVELS: f64 = 3.5;
 pub(crate) struct Jackknife {
     /// For each factor, its own covariance and its levels less one.
     factors: Vec<(Matrix, f64)>,
-    /// For each factor and level, `W_i'X_i`; and the inverse of their sum.
-    leverages: Vec<Vec<Matrix>>,
-    inverse: Matrix,
     /// Their sum, less what they count more than once. It need not be positive.
     combined: Matrix,
     /// With three or more factors, the covariance from the cells of all of them; else zero.
     finest: Matrix,
+    /// For each factor and level, `W_i'X_i`; and the inverse of their sum.
+    leverages: Vec<Vec<Matrix>>,
+    inverse: Matrix,
     /// A root of the model's covariance.
     root: Matrix,
 }

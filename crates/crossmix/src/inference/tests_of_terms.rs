@@ -28,10 +28,7 @@ pub(crate) fn tested(test: Test, solution: &Solution, law: &ContrastLaw, rows: &
 
 /// The coefficients of the terms that meet a condition. The intercept's term is `None`.
 fn coefficients_of(problem: &Problem, is_wanted: impl Fn(Option<usize>) -> bool) -> Vec<usize> {
-    let term = |i: usize| {
-        Some(problem.columns[problem.basis.kept[i].checked_sub(usize::from(problem.design.intercept))?].term)
-    };
-    (0..problem.coefficients()).filter(|&i| is_wanted(term(i))).collect()
+    (0..problem.coefficients()).filter(|&i| is_wanted(problem.column_of(i).map(|column| column.term))).collect()
 }
 
 /// The term's hypothesis as rows of weights on the coefficients, and whether the data can estimate it.

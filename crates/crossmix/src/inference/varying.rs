@@ -109,8 +109,8 @@ fn slopes_of<'p>(problem: &'p Problem, factor: &Partition) -> Vec<&'p FixedTerm>
 
 /// The summarised columns, each with its term, that have a coefficient and no slope.
 fn candidates(problem: &Problem, factor: &Partition) -> Vec<(usize, usize)> {
-    let (slopes, first) = (slopes_of(problem, factor), usize::from(problem.design.intercept));
-    let kept = problem.basis.kept.iter().filter_map(|j| Some(&problem.columns[j.checked_sub(first)?]));
+    let slopes = slopes_of(problem, factor);
+    let kept = (0..problem.coefficients()).filter_map(|j| problem.column_of(j));
     let mut columns: Vec<(usize, usize)> = kept.map(|column| (column.summarised, column.term)).collect();
     columns.dedup();
     columns.retain(|&(_, term)| !slopes.iter().any(|slope| slope.label == problem.design.terms[term].label));

@@ -22,6 +22,11 @@ pub(super) struct Layout {
     named: Vec<usize>,
 }
 
+/// The most means, or pairs of them, for a model of so many columns.
+pub(super) fn most_rows(columns: usize) -> usize {
+    limits::MEANS.min(limits::SUMMARY_NUMBERS / (4 * columns).max(1))
+}
+
 /// A column, or several joined by colons or commas.
 fn axes_named(grid: &Grid, text: &str) -> Result<Vec<usize>> {
     if grid.axes.is_empty() {
@@ -107,7 +112,7 @@ impl Layout {
         term.map_or(Ok(()), |term| check_stands_alone(problem, &groups.terms[term], &by_names))?;
         let set = [&of[..], &by].concat();
         let count = grid.size_of(&set).saturating_mul(term.map_or(1, |term| groups.terms[term].levels()));
-        if count > limits::MEANS.min(limits::SUMMARY_NUMBERS / (4 * problem.columns.len()).max(1)) {
+        if count > most_rows(problem.columns.len()) {
             fail!(Limit, "there would be {count} means, which is too many; ask for fewer");
         }
         let labels = |places: &[usize]| -> Vec<String> {
@@ -132,6 +137,11 @@ impl Layout {
             settings,
             named,
         })
+    }
+
+    /// The number of means that are compared with one another. Trends are compared between the levels of `by`.
+    pub fn compared(&self) -> usize {
+        if self.trend.is_some() { self.by_levels.len() } else { self.levels.len() }
     }
 
     /// A mean's level, and its level of `by`.

@@ -8,14 +8,14 @@ mod target;
 
 pub use answer::{Adjustment, Difference, Mean, Means, MeansRequest};
 use grid::Grid;
-use layout::Layout;
+use layout::{Layout, most_rows};
 use multiplicity::Multiplicity;
 use target::{Estimator, Spread, Target};
 
 use crate::formula::Expression;
 use crate::numeric::t_critical;
 use crate::source::Passes;
-use crate::{Fit, Intervals, Result, Scale, Source, diagnostics, fail, limits};
+use crate::{Fit, Intervals, Result, Scale, Source, diagnostics, fail};
 
 /// Two of the means, by their places, and the family of comparisons that they are in.
 struct Pair {
@@ -121,7 +121,11 @@ impl Fit {
         spreads: &[Option<Spread>],
         adjust: Adjustment,
     ) -> Result<Vec<Difference>> {
-        let (mut differences, mut multiplicity) = (Vec::new(), Multiplicity::new(adjust, self.options.level));
+        if pairs.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (mut differences, multiplicity) =
+            (Vec::new(), Multiplicity::new(adjust, self.options.level, layout.compared()));
         for family in pairs.chunk_by(|a, b| a.family == b.family) {
             self.options.watch.check()?;
             let spreads = &spreads[differences.len()..][..family.len()];
@@ -150,7 +154,7 @@ impl Fit {
 }
 
 fn pairs(layout: &Layout, means: usize, columns: usize) -> Result<Vec<Pair>> {
-    let size = if layout.trend.is_some() { means } else { layout.levels.len() };
+    let size = layout.compared();
     let count = means * (size - 1) / 2;
     if count == 0 {
         fail!(
@@ -159,7 +163,7 @@ fn pairs(layout: &Layout, means: usize, columns: usize) -> Result<Vec<Pair>> {
             if layout.trend.is_some() { "trend without `by`" } else { "mean" }
         );
     }
-    if count > limits::MEANS.min(limits::SUMMARY_NUMBERS / (4 * columns).max(1)) {
+    if count > most_rows(columns) {
         fail!(Limit, "{size} levels make {count} pairs, which is too many; compare fewer levels, with a subset");
     }
     let within = |family: usize| {

@@ -1,7 +1,5 @@
 //! P-values and intervals that allow for a family of comparisons.
 
-use std::collections::BTreeMap;
-
 use rayon::prelude::*;
 
 use super::answer::Adjustment;
@@ -17,29 +15,29 @@ pub(super) struct Adjusted {
 
 pub(super) struct Multiplicity {
     adjustment: Adjustment,
+    /// The level of each interval, or with a range, of them all together.
     level: f64,
-    /// By the number of means, since each takes a while to make.
-    ranges: BTreeMap<usize, StudentisedRange>,
+    range: Option<StudentisedRange>,
 }
 
 impl Multiplicity {
-    pub fn new(adjustment: Adjustment, level: f64) -> Self {
-        Self { adjustment, level, ranges: BTreeMap::new() }
+    /// For families that each have all the pairs of so many means. As in emmeans 1.8, comparisons that cannot be
+    /// estimated count too, except in Holm's p-values.
+    pub fn new(adjustment: Adjustment, level: f64, means: usize) -> Self {
+        let count = means * (means - 1) / 2;
+        let level = if adjustment == Adjustment::Holm { 1.0 - (1.0 - level) / count as f64 } else { level };
+        let range = (adjustment == Adjustment::Tukey && count > 1).then(|| StudentisedRange::of(means));
+        Self { adjustment, level, range }
     }
 
-    /// As in emmeans 1.8, comparisons that cannot be estimated count too, except in Holm's p-values.
-    pub fn adjust(&mut self, family: &[Option<Spread>]) -> Vec<Option<Adjusted>> {
-        let (count, level) = (family.len(), self.level);
-        let means = (2..).find(|means| means * (means - 1) / 2 >= count).unwrap_or_default();
-        let is_tukey = self.adjustment == Adjustment::Tukey && count > 1;
-        let range = is_tukey.then(|| &*self.ranges.entry(means).or_insert_with(|| StudentisedRange::of(means)));
-        let shared = if self.adjustment == Adjustment::Holm { 1.0 - (1.0 - level) / count as f64 } else { level };
-        let one = |Spread { estimate, std_error, df }: Spread| match range {
+    pub fn adjust(&self, family: &[Option<Spread>]) -> Vec<Option<Adjusted>> {
+        let level = self.level;
+        let one = |Spread { estimate, std_error, df }: Spread| match &self.range {
             Some(range) => {
                 Adjusted { p_value: range.tail(estimate / std_error, df), reach: range.critical(level, df) * std_error }
             }
             None => {
-                Adjusted { p_value: t_two_sided(estimate / std_error, df), reach: t_critical(shared, df) * std_error }
+                Adjusted { p_value: t_two_sided(estimate / std_error, df), reach: t_critical(level, df) * std_error }
             }
         };
         let mut adjusted: Vec<Option<Adjusted>> = family.par_iter().map(|spread| spread.map(one)).collect();

@@ -88,10 +88,8 @@ fn separating_terms<'p>(problem: &'p Problem, columns: &Matrix, outcomes: &Outco
 }
 
 impl Problem {
-    /// The fixed term of a coefficient, unless that is the intercept.
     fn term_of(&self, coefficient: usize) -> Option<&str> {
-        let column = self.basis.kept[coefficient].checked_sub(usize::from(self.design.intercept))?;
-        Some(&self.design.terms[self.columns[column].term].label)
+        Some(&self.design.terms[self.column_of(coefficient)?.term].label)
     }
 
     pub fn is_determined_coefficient(&self, coefficient: usize) -> bool {

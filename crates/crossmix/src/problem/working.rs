@@ -210,6 +210,11 @@ impl Problem {
         j.checked_sub(usize::from(self.design.intercept)).map_or(INTERCEPT, |c| &self.columns[c].name)
     }
 
+    /// The model column of a coefficient, unless that is the intercept.
+    pub fn column_of(&self, coefficient: usize) -> Option<&ModelColumn> {
+        Some(&self.columns[self.basis.kept[coefficient].checked_sub(usize::from(self.design.intercept))?])
+    }
+
     pub fn coefficient_names(&self) -> Vec<&str> {
         self.basis.kept.iter().map(|&j| self.column_name(j)).collect()
     }
