@@ -15,7 +15,7 @@ use crate::{Method, Options, Result, Watch, fail};
 /// An iterative climb takes about as long as this many of its first evaluations, and saves one factorisation or more.
 const CLIMB_EFFORT: f64 = 4.0;
 /// A design that needs more steps in a solve is not worth that climb, which needs no digits for differences.
-const CARE_TO_START: Care = Care { most_steps: 40, slack: 100.0 };
+const CARE_TO_START: Care = Care { most_steps: 40, slack: 100.0, of_units: false };
 const PROBES_TO_START: usize = 8;
 /// The probes of each term in a log-likelihood that is compared with another.
 const SHARED_PROBES: usize = 128;
@@ -144,5 +144,5 @@ pub(crate) fn with_posterior<T>(
     }
     let structure = blocked::Structure::new(groups)?;
     let ratios = variances.map(|_, variance| variance / variances.largest_residual());
-    work(&blocked::System::new(&structure, groups, &ratios, watch)?.ok_or_else(too_extreme)?.invert(watch)?)
+    work(&blocked::System::new(&structure, groups, &ratios, watch)?.ok_or_else(too_extreme)?.posterior(watch)?)
 }

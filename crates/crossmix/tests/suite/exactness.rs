@@ -115,6 +115,12 @@ fn structured_designs_reach_the_dense_maximum() {
             draw(720, |i, r| [i / 4, i / 12, r.below(6), i / 36]),
             &["a", "b", "c", "d"],
         ),
+        ("a sparse block in strips", draw(900, |_, r| [r.below(330), r.below(280), 0, 0]), &["a", "b"]),
+        (
+            "strips, with uneven levels and replicates",
+            draw(1100, |i, _| [i % 900 % 330, if i % 900 < 750 { i % 900 * 7 % 271 } else { i % 9 }, 0, 0]),
+            &["a", "b", "a:b"],
+        ),
         ("one row a cell", grid(12, 9, 1).collect(), &["a", "b"]),
     ];
     for (name, levels, terms) in designs {

@@ -137,3 +137,15 @@ fn many_shuffled_rows_are_summarised_as_the_same_rows_in_order_are() {
     (1..rows.len()).for_each(|i| rows.swap(i, random.below(i + 1)));
     assert_same("shuffled", &fit(&rows, &text), &in_order, 1.0, 1e-8);
 }
+
+#[test]
+fn a_sparse_crossing_in_strips_is_the_same_on_any_number_of_threads() {
+    let mut random = Random::new(8);
+    let levels: Vec<[usize; 4]> = (0..4000).map(|_| [random.below(600), random.below(450), 0, 0]).collect();
+    let rows = random.rows(levels, &[("a", 1.0), ("b", 2.0)]);
+    let [one, three] = [1, 3].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| serde_json::to_string(fit(&rows, "y ~ (1|a) + (1|b)").results()).unwrap())
+    });
+    assert_eq!(one, three);
+}

@@ -15,66 +15,76 @@ const MOSTLY_PRIOR: f64 = 0.9;
 const TASKS: usize = 8;
 const LEAST_SHARE: usize = 4096;
 
-/// A system with its dense block inverted.
+/// A system with the parts of its inverse that the diagonals need.
 pub(crate) struct Inverted<'s> {
-    /// Its matrix now holds `S⁻¹`.
+    /// Its matrix now holds `S⁻¹`, unless those parts were found by strips.
     pub system: System<'s>,
     /// `C S⁻¹`.
     pub(super) images: Links<'s>,
     /// For each outer level, its block of `C S⁻¹ C'`.
     pub(super) quadratics: Vec<f64>,
+    /// Each dense position's entries of `S⁻¹` with the columns of its own level, in rows as long as a unit's slots.
+    own: Matrix,
 }
 
 impl<'s> System<'s> {
-    pub fn invert(mut self, watch: &Watch) -> Result<Inverted<'s>> {
+    /// By the quicker way.
+    pub fn invert(self, watch: &Watch) -> Result<Inverted<'s>> {
+        if !self.structure.by_strips {
+            return self.invert_whole(watch);
+        }
+        let (images, own) = self.links.images_by_strips(self.matrix.border().1, watch)?;
+        Ok(Inverted::new(self, images, own))
+    }
+
+    /// Leaves every entry of `S⁻¹` in the matrix.
+    pub(super) fn invert_whole(mut self, watch: &Watch) -> Result<Inverted<'s>> {
         self.matrix.invert(watch)?;
-        let (images, size) = (self.links.images(&self.matrix), self.structure.outer_width);
-        let mut quadratics = vec![0.0; self.halves.len()];
-        threads::chunks(&mut quadratics, size * size, |level, block| {
+        let mut own = Matrix::zeros(self.structure.size(), self.structure.depth());
+        for (first, size) in self.structure.dense_levels() {
             for (a, b) in pairs(size) {
-                let entry = crate::summary::long_dot(self.links.row(level, a), images.row(level, b));
-                (block[a * size + b], block[b * size + a]) = (entry, entry);
+                let entry = self.matrix.entry(first + a, first + b);
+                (own[(first + a, b)], own[(first + b, a)]) = (entry, entry);
             }
-        });
-        Ok(Inverted { system: self, images, quadratics })
+        }
+        let images = self.links.images(&self.matrix);
+        Ok(Inverted::new(self, images, own))
     }
 }
 
-impl Inverted<'_> {
+impl<'s> Inverted<'s> {
+    fn new(system: System<'s>, images: Links<'s>, own: Matrix) -> Self {
+        let (mut quadratics, size) = (vec![0.0; system.halves.len()], system.structure.outer_width);
+        threads::chunks(&mut quadratics, size * size, |level, block| {
+            for (a, b) in pairs(size) {
+                let entry = crate::summary::long_dot(system.links.row(level, a), images.row(level, b));
+                (block[a * size + b], block[b * size + a]) = (entry, entry);
+            }
+        });
+        Self { system, images, quadratics, own }
+    }
+
     /// The first `cells` units are the cells' means.
     pub fn diagonals(&self, cells: usize) -> Diagonals {
-        let (structure, own) = (self.system.structure, self.own_entries());
+        let structure = self.system.structure;
         let mut units = vec![0.0; self.system.weights.len()];
         let share = units.len().div_ceil(TASKS).max(LEAST_SHARE);
         let of_share = |task: usize, diagonals: &mut [f64]| {
-            with_sizes!(structure, |sizes| self.of_units(sizes, task * share, diagonals, &own))
+            with_sizes!(structure, |sizes| self.of_units(sizes, task * share, diagonals))
         };
         let parts: Vec<Vec<f64>> = threads::chunks(&mut units, share, of_share);
         let explained: Vec<f64> = (0..structure.size()).map(|at| parts.iter().map(|part| part[at]).sum()).collect();
         let of_term = |(k, role): (usize, &Role)| match *role {
             Role::Cell => (cells < units.len()).then(|| units[..cells].to_vec()),
             Role::Outer => Some(self.unscaled(k, with_block_size!(structure.outer_width, |size| self.of_outer(size)))),
-            Role::Dense(d) => Some(self.unscaled(k, self.of_dense(d, &own, &explained))),
+            Role::Dense(d) => Some(self.unscaled(k, self.of_dense(d, &explained))),
         };
         Diagonals { terms: structure.roles.iter().enumerate().map(of_term).collect(), units }
     }
 
-    /// Each dense position's entries of `S⁻¹` with the columns of its own level, in rows as long as a unit's slots.
-    fn own_entries(&self) -> Matrix {
-        let System { structure, matrix, .. } = &self.system;
-        let mut own = Matrix::zeros(structure.size(), structure.depth());
-        for (first, size) in structure.dense_levels() {
-            for (a, b) in pairs(size) {
-                let entry = matrix.entry(first + a, first + b);
-                (own[(first + a, b)], own[(first + b, a)]) = (entry, entry);
-            }
-        }
-        own
-    }
-
     /// Writes the diagonal of `V⁻¹` for the units from `first` on, and gives their part of the diagonal of `(S − I)S⁻¹`.
     #[inline(always)]
-    fn of_units(&self, sizes: Sizes, first: usize, diagonals: &mut [f64], own: &Matrix) -> Vec<f64> {
+    fn of_units(&self, sizes: Sizes, first: usize, diagonals: &mut [f64]) -> Vec<f64> {
         let System { structure, weights, values, matrix, .. } = &self.system;
         let (Sizes { outer: size, depth, .. }, slot_links) = (sizes, structure.slot_links());
         let (mut explained, mut whitened) = (vec![0.0; structure.size()], vec![0.0; size]);
@@ -102,7 +112,7 @@ impl Inverted<'_> {
                 for (a, value) in whitened.iter().enumerate() {
                     image += value * self.images.values[images + a * count + links[slot] as usize];
                 }
-                let mut row = dot(&dense[siblings.clone()], &own.values()[position * depth..][..depth]);
+                let mut row = dot(&dense[siblings.clone()], &self.own.values()[position * depth..][..depth]);
                 for other in (0..siblings.start).chain(siblings.end..depth) {
                     row += dense[other] * matrix.entry(position, positions[other] as usize);
                 }
@@ -137,7 +147,7 @@ impl Inverted<'_> {
 
     /// The same for each level of a dense term. On the diagonal there are two equal forms: the first cancels when the
     /// variance is small, the second when it is large.
-    fn of_dense(&self, d: usize, own: &Matrix, explained: &[f64]) -> Vec<f64> {
+    fn of_dense(&self, d: usize, explained: &[f64]) -> Vec<f64> {
         let structure = self.system.structure;
         let (size, mut blocks) = (self.system.roots[structure.dense[d]].lambda.rows(), Vec::new());
         for (first, a) in
@@ -148,7 +158,7 @@ impl Inverted<'_> {
                 true => explained[first + a],
                 false => -covariance,
             };
-            blocks.extend(own.row(first + a)[..size].iter().enumerate().map(entry));
+            blocks.extend(self.own.row(first + a)[..size].iter().enumerate().map(entry));
         }
         blocks
     }

@@ -12,6 +12,7 @@ mod links;
 mod ordering;
 mod posterior;
 mod solve;
+mod strips;
 mod structure;
 mod system;
 mod tiles;

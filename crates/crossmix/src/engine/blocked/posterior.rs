@@ -6,6 +6,7 @@ use super::system::System;
 use crate::engine::interface::{Posterior, Summand};
 use crate::engine::small::lower_times;
 use crate::numeric::{add_scaled, dot};
+use crate::{Result, Watch};
 
 /// Weights on the scaled effects.
 #[derive(Default)]
@@ -23,10 +24,19 @@ impl Weights {
     }
 }
 
-impl Inverted<'_> {
+impl<'s> System<'s> {
+    pub fn posterior(self, watch: &Watch) -> Result<impl Posterior + use<'s>> {
+        self.invert_whole(watch).map(Whole)
+    }
+}
+
+/// Its matrix holds all of `S⁻¹`.
+struct Whole<'s>(Inverted<'s>);
+
+impl Whole<'_> {
     /// `C' whitened` for one outer level, as weights on positions.
     fn through_links(&self, level: usize, whitened: &[f64]) -> impl Iterator<Item = (usize, f64)> {
-        let System { structure, links, .. } = &self.system;
+        let System { structure, links, .. } = &self.0.system;
         let position =
             move |link: usize| structure.sparse.as_ref().map_or(link, |s| structure.linked(s, level)[link] as usize);
         let weight =
@@ -36,17 +46,17 @@ impl Inverted<'_> {
 
     /// The entry at one position of `S⁻¹ C' whitened`.
     fn image(&self, level: usize, whitened: &[f64], at: usize) -> f64 {
-        let System { structure, matrix, .. } = &self.system;
+        let System { structure, matrix, .. } = &self.0.system;
         match structure.sparse.as_ref().map_or(Ok(at), |s| structure.linked(s, level).binary_search(&(at as u32))) {
-            Ok(link) => whitened.iter().enumerate().map(|(a, own)| own * self.images.row(level, a)[link]).sum(),
+            Ok(link) => whitened.iter().enumerate().map(|(a, own)| own * self.0.images.row(level, a)[link]).sum(),
             Err(_) => self.through_links(level, whitened).map(|(other, weight)| weight * matrix.entry(at, other)).sum(),
         }
     }
 }
 
-impl Posterior for Inverted<'_> {
+impl Posterior for Whole<'_> {
     fn variance(&self, summands: &[Summand]) -> f64 {
-        let System { structure, weights, values, roots, matrix, cell_variance, .. } = &self.system;
+        let System { structure, weights, values, roots, matrix, cell_variance, .. } = &self.0.system;
         let (size, mut variance, mut sum) = (structure.outer_width, 0.0, Weights::default());
         for &Summand { term, level, columns } in summands {
             let lambda = &roots[term].lambda;
@@ -68,7 +78,7 @@ impl Posterior for Inverted<'_> {
             }
         }
         for (level, own) in &mut sum.outer {
-            lower_times(size, self.system.half(size, *level), own);
+            lower_times(size, self.0.system.half(size, *level), own);
             variance += dot(own, own);
         }
         // A nested label under a new parent brings a second outer level, which is written out in dense effects.
@@ -79,7 +89,7 @@ impl Posterior for Inverted<'_> {
             variance += weight * sum.dense.iter().map(|&(other, w)| w * matrix.entry(at, other)).sum::<f64>();
         }
         if let Some((level, whitened)) = sum.outer.first() {
-            let quadratic = &self.quadratics[level * size * size..];
+            let quadratic = &self.0.quadratics[level * size * size..];
             variance +=
                 whitened.iter().enumerate().map(|(a, own)| own * dot(&quadratic[a * size..], whitened)).sum::<f64>();
             variance -=

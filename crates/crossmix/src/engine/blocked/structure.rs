@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::ordering::{Ordering, Remaining, SMALL, fits};
+use super::strips::STRIP;
 use crate::Result;
 use crate::engine::interface::FACTOR_OPERATION;
 use crate::engine::parts::by_size;
@@ -10,6 +11,11 @@ use crate::problem::Groups;
 
 /// The measured time of an operation in a dense product, against one scattered update.
 pub(super) const PRODUCT_OPERATION: f64 = 0.08;
+/// The same for taking one row of a strip through a link, and the links' worth of time that starting a level takes.
+const STRIP_OPERATION: f64 = 0.07;
+const LEVEL_OVERHEAD: usize = 8;
+/// With fewer strips than this, the whole inverse stays in the cache.
+const FEWEST_STRIPS: usize = 5;
 
 /// The part that a random term plays.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,6 +46,8 @@ pub(crate) struct Structure {
     /// `None` where the grid is so well filled that matrix products beat the scatter. Every level is then linked to
     /// every position.
     pub(super) sparse: Option<SparseLinks>,
+    /// Whether the diagonals are found by [strips](super::strips).
+    pub(super) by_strips: bool,
     /// A rough count of the nanoseconds in one evaluation, apart from the columns.
     pub effort: f64,
 }
@@ -146,6 +154,7 @@ impl Structure {
             positions,
             link_starts: (0..=outer_levels).map(|level| level * size).collect(),
             sparse: None,
+            by_strips: false,
             effort: 0.0,
         };
         let cells = starts(outer_levels, structure.outer_of[..groups.cells.len()].iter().copied());
@@ -155,13 +164,36 @@ impl Structure {
         let mut effort = PRODUCT_OPERATION * (size as f64).powi(2) * outer_levels as f64;
         // With slopes, a small problem takes the products for the sake of the exact information that they give.
         let is_small = groups.units.has_slopes() && size <= SMALL && outer_levels <= SMALL * SMALL;
-        if structure.ordering.shape.local > 0 || !(is_small || squares(&mut cells.windows(2).map(most_links)) > effort)
-        {
+        let scatters = squares(&mut cells.windows(2).map(most_links));
+        if structure.ordering.shape.local > 0 || !(is_small || scatters > effort) {
+            if structure.suits_strips(groups.cells.len(), scatters) {
+                structure.arrange_for_strips();
+            }
             structure.link();
             effort = squares(&mut (0..outer_levels).map(|level| structure.link_count(level)));
         }
         structure.effort = FACTOR_OPERATION * operations + effort * structure.outer_width as f64;
         Ok(structure)
+    }
+
+    /// Against the last third of the whole inverse, and gathers from it as many as these scatters.
+    fn suits_strips(&self, cells: usize, scatters: f64) -> bool {
+        let (size, links) = (self.size() as f64, (cells + LEVEL_OVERHEAD * self.outer_levels()) as f64);
+        (self.outer_width, self.depth(), self.ordering.shape.local) == (1, 1, 0)
+            && self.size() >= FEWEST_STRIPS * STRIP
+            && STRIP_OPERATION * links * size < FACTOR_OPERATION / 3.0 * size.powi(3) + scatters
+    }
+
+    /// Puts the levels with the most units last, where the fewest strips reach them.
+    fn arrange_for_strips(&mut self) {
+        let starts = starts(self.size(), self.positions.iter().copied());
+        let mut order: Vec<u64> =
+            (0..self.size()).map(|at| ((starts[at + 1] - starts[at]) as u64) << 32 | at as u64).collect();
+        order.sort_unstable();
+        let mut moved = vec![0; self.size()];
+        order.iter().zip(0..).for_each(|(&key, place)| moved[key as u32 as usize] = place);
+        self.positions.iter_mut().chain(&mut self.ordering.positions[0]).for_each(|at| *at = moved[*at as usize]);
+        self.by_strips = true;
     }
 
     /// A counting sort by position, which leaves each level's links in order too.

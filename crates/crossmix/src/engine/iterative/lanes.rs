@@ -92,12 +92,7 @@ pub(super) fn panel_of(matrix: &Matrix, first: usize) -> Vec<Lanes> {
 
 /// Writes the lanes back to those columns.
 pub(super) fn set_panel(matrix: &mut Matrix, first: usize, panel: &[Lanes]) {
-    let width = matrix.columns();
-    threads::chunks(matrix.values_mut(), SHARE * width, |task, rows| {
-        for (row, lanes) in rows.chunks_exact_mut(width).zip(&panel[task * SHARE..]) {
-            row[first..].iter_mut().zip(lanes.0).for_each(|(value, own)| *value = own);
-        }
-    });
+    matrix.for_each_row(|i, row| row[first..].iter_mut().zip(panel[i].0).for_each(|(value, own)| *value = own));
 }
 
 /// Gives `work` each value and its place, on the threads and with vector instructions, and sums what it returns.

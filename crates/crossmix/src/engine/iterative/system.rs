@@ -39,16 +39,18 @@ pub(crate) struct Care {
     pub most_steps: usize,
     /// What every tolerance is multiplied by.
     pub slack: f64,
+    /// Whether the units' diagonals are wanted for their own sake. With one noise, the traces can do without them.
+    pub of_units: bool,
 }
 
 impl Care {
-    pub const FULL: Self = Self { most_steps: MOST_STEPS, slack: 1.0 };
+    pub const FULL: Self = Self { most_steps: MOST_STEPS, slack: 1.0, of_units: true };
 }
 
 /// A system with the memory that its solves work in.
 pub(super) struct Solving<'s> {
     pub system: &'s System<'s>,
-    care: Care,
+    pub care: Care,
     watch: &'s Watch,
     /// A value for each level.
     work: Vec<Lanes>,

@@ -6,7 +6,7 @@
 
 use super::conjugate::Solved;
 use super::lanes::{LANES, Lanes, sweep, update, zeros};
-use super::system::System;
+use super::system::{Care, System};
 use crate::engine::scores::Diagonals;
 use crate::numeric::{Matrix, vectorised};
 use crate::threads;
@@ -54,7 +54,7 @@ pub(super) struct Tally<'s> {
 
 impl<'s> Tally<'s> {
     /// With `a'a` alone.
-    pub fn new(system: &'s System<'s>) -> Self {
+    pub fn new(system: &'s System<'s>, care: Care) -> Self {
         let System { graph, weighed, outer_spreads, scaling, coarse, variances, unit, .. } = system;
         let (precision, mut levels) = (1.0 / unit, Vec::new());
         let mut spreads: Vec<f64> = scaling.scales.iter().map(|scale| scale * scale).collect();
@@ -79,7 +79,8 @@ impl<'s> Tally<'s> {
             }
             precision * weight * (1.0 - weight * variance)
         };
-        let units = Matrix::column_of(weighed.units.len(), of_unit).into_values();
+        let count = if care.of_units || !graph.has_one_noise() { weighed.units.len() } else { 0 };
+        let units = Matrix::column_of(count, of_unit).into_values();
         Self {
             system,
             level_errors: vec![0.0; levels.len()],
@@ -199,7 +200,7 @@ impl<'s> Tally<'s> {
                 entries.iter_mut().zip(errors).zip(weights).map(of_entry).sum::<f64>()
             };
             let tasks = entries.chunks_mut(SHARE).zip(errors.chunks(SHARE)).zip(weights.chunks(SHARE));
-            threads::map(tasks, of_task).iter().sum::<f64>() / errors.len() as f64
+            threads::map(tasks, of_task).iter().sum::<f64>() / errors.len().max(1) as f64
         };
         let mut doubt = raise(&mut diagonals.units, &self.unit_errors, &weighed.units);
         for places in graph.terms.iter().map(|term| &term.places) {

@@ -55,7 +55,7 @@ impl<'v> Balance<'v> {
 pub(super) fn estimate(solving: &mut Solving, probing: &Probing, variances: &Variances) -> Result<Estimates> {
     let (system, mut log_trace, mut noise) = (solving.system, 0.0, Vec::new());
     let (System { graph, coarse, .. }, mut tally, balance) =
-        (system, Tally::new(system), Balance::new(system, variances));
+        (system, Tally::new(system, solving.care), Balance::new(system, variances));
     let tolerance = |term: &Term| ACCURACY * term.places.clone().map(|i| system.reliability(i)).sum::<f64>().sqrt();
     let tolerances: Vec<f64> = graph.inner().iter().map(tolerance).collect();
     // With `X = A⁻¹F`, the coarse part of `A⁻¹ − I` is `NX' + ΠXN'`.
