@@ -3,7 +3,7 @@
 use super::small::{inverse_root, lower_times, root_of, upper_times, with_block_size};
 use crate::components::{Owner, Variances};
 use crate::numeric::{Matrix, Spectrum, add_scaled, dot};
-use crate::problem::{Groups, NO_NOISE, Problem, UnitValues};
+use crate::problem::{Groups, NO_NOISE, Problem, UnitValues, by_turns};
 use crate::threads;
 
 /// With slopes a sweep costs more, and the steps that follow gain less from it.
@@ -53,7 +53,7 @@ pub(super) fn start(problem: &Problem, columns: &UnitValues) -> Variances {
             unit_df -= with_block_size!(pattern.width(k), |size| fit.sweep(k, size, &weights));
         }
         unit_df = unit_df.max(LEAST_CELL_DF * units);
-        let misfit = weights.iter().zip(&fit.left).map(|(weight, left)| weight * left * left).sum::<f64>() / unit_df;
+        let misfit = fit.squares(&weights) / unit_df;
         if let Some(k) = cell_term.map(|term| pattern.columns(term).start) {
             let (old, cells) = (fit.variances[k], groups.cells.len());
             let noise = cells as f64 / weights[..cells].iter().sum::<f64>();
@@ -79,10 +79,18 @@ impl Backfit<'_> {
         let (pattern, levels) = (&self.groups.pattern, self.groups.terms[k].levels());
         let (first, share) = (pattern.columns(k).start, weights.len().div_ceil(SHARES).max(LEAST_SHARE).max(levels));
         let of_share = |(task, level_of): (usize, &[u32])| {
+            let (weights, left) =
+                (&weights[task * share..][..level_of.len()], &self.left[task * share..][..level_of.len()]);
+            if !self.groups.units.has_slopes() {
+                let mut sums = vec![[0.0; 2]; levels];
+                for i in by_turns(level_of.len()) {
+                    add_scaled(&mut sums[level_of[i] as usize], weights[i], &[1.0, left[i]]);
+                }
+                return sums.into_flattened();
+            }
             with_block_size!(pattern.width(k), |size| {
-                let (mut sums, units) = (vec![0.0; levels * size * (size + 1)], task * share..);
-                let values = weights[units.clone()].iter().zip(&self.left[units.clone()]);
-                for ((unit, &level), (weight, left)) in units.zip(level_of).zip(values) {
+                let mut sums = vec![0.0; levels * size * (size + 1)];
+                for ((unit, &level), (weight, left)) in (task * share..).zip(level_of).zip(weights.iter().zip(left)) {
                     let columns = self.columns.part(unit, first, size);
                     let own = &mut sums[level as usize * size * (size + 1)..][..size * (size + 1)];
                     for a in 0..size {
@@ -103,8 +111,7 @@ impl Backfit<'_> {
     /// Fits one term's effects and their covariance again, and gives the degrees of freedom that they take.
     #[inline(always)]
     fn sweep(&mut self, k: usize, size: usize, weights: &[f64]) -> f64 {
-        let (groups, first) = (self.groups, self.groups.pattern.columns(k).start);
-        let level_of = groups.unit_levels(&groups.terms[k]);
+        let level_of = self.groups.unit_levels(&self.groups.terms[k]);
         let mut sums = self.level_sums(k, &level_of, weights);
         let lambda = root_of(&self.variances, k).lambda;
         let (transposed, mut changes) = (lambda.transposed(), vec![0.0; self.effects[k].len()]);
@@ -130,15 +137,33 @@ impl Backfit<'_> {
                 change[a] = new - std::mem::replace(&mut effect[a], new);
             }
         }
+        self.take_from_units(k, &level_of, &changes);
+        self.rescale(k, &lambda, &squares, &reliability);
+        (0..size).map(|a| reliability[(a, a)]).sum()
+    }
+
+    fn take_from_units(&mut self, k: usize, level_of: &[u32], changes: &[f64]) {
+        let (pattern, has_slopes) = (&self.groups.pattern, self.groups.units.has_slopes());
+        let first = pattern.columns(k).start;
         threads::chunks(&mut self.left, LEAST_SHARE, |task, left| {
-            with_block_size!(size, |size| {
-                for ((unit, left), &level) in (task * LEAST_SHARE..).zip(left).zip(&level_of[task * LEAST_SHARE..]) {
+            let units = left.iter_mut().zip(&level_of[task * LEAST_SHARE..]);
+            if !has_slopes {
+                return units.for_each(|(left, &level)| *left -= changes[level as usize]);
+            }
+            with_block_size!(pattern.width(k), |size| {
+                for (unit, (left, &level)) in (task * LEAST_SHARE..).zip(units) {
                     *left -= dot(self.columns.part(unit, first, size), &changes[level as usize * size..][..size]);
                 }
             })
         });
-        self.rescale(k, &lambda, &squares, &reliability);
-        (0..size).map(|a| reliability[(a, a)]).sum()
+    }
+
+    /// The weighted sum of squares of what is left.
+    fn squares(&self, weights: &[f64]) -> f64 {
+        let of_share = |(weights, left): (&[f64], &[f64])| {
+            weights.iter().zip(left).map(|(weight, left)| weight * left * left).sum::<f64>()
+        };
+        threads::map(weights.chunks(LEAST_SHARE).zip(self.left.chunks(LEAST_SHARE)), of_share).iter().sum()
     }
 
     /// For one column the variance is multiplied by the effects' squares over their reliabilities. For a block that

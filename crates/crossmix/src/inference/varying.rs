@@ -6,7 +6,7 @@
 use crate::design::FixedTerm;
 use crate::formula::quote_name;
 use crate::numeric::{add_scaled, chi_squared_tail};
-use crate::problem::{Partition, Problem};
+use crate::problem::{Partition, Problem, by_turns};
 use crate::solution::Solution;
 use crate::source::Moments;
 use crate::{Diagnostic, diagnostics, threads};
@@ -61,7 +61,7 @@ impl Scores<'_> {
         let mut means = factor.totals(|cell| precisions[cell] * values(cell));
         means.iter_mut().zip(totals).for_each(|(mean, total)| *mean /= total);
         let mut spread = Spread { levels: vec![[0.0; 2]; factor.levels()], tails: 0.0 };
-        for (cell, &level) in factor.level_of.iter().enumerate() {
+        for (cell, level) in by_turns(factor.level_of.len()).map(|cell| (cell, factor.level_of[cell])) {
             let deviation = values(cell) - means[level as usize];
             let variance = precisions[cell] * deviation * deviation;
             add_scaled(&mut spread.levels[level as usize], 1.0, &[deviation * self.cells[cell], variance]);

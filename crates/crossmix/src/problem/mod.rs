@@ -33,6 +33,6 @@ pub(crate) use identified::check_identified;
 pub use imprint::Imprint;
 pub(crate) use imprint::check_rows;
 pub(crate) use outcomes::Outcomes;
-pub(crate) use partition::Partition;
+pub(crate) use partition::{Partition, by_turns};
 pub(crate) use units::{TermBasis, UnitValues, Units};
 pub(crate) use working::{ABSENT, NO_NOISE, Problem, survey_cells};

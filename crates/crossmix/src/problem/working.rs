@@ -21,7 +21,7 @@ use crate::formula::Formula;
 use crate::numeric::{Matrix, dot, residual_mean_square};
 use crate::source::{Passes, Summarised};
 use crate::table::look_alikes;
-use crate::{Diagnostic, Result, diagnostics};
+use crate::{Diagnostic, Result, diagnostics, threads};
 
 /// A working column with less than this share of its sum of squares in a stratum has only rounding there.
 pub(crate) const ABSENT: f64 = 1e-12;
@@ -139,8 +139,7 @@ impl Problem {
         check_response(&design, groups.observations, &levels, &totals)?;
         let (basis, mix) = Basis::new(design.intercept, groups.observations, &levels, &totals.products);
         let level_of = |c: usize| level_of(&groups, c, &expanded.means, &expanded_within, &totals);
-        let varies_with =
-            basis.kept.iter().map(|j| j.checked_sub(usize::from(design.intercept)).map(level_of)).collect();
+        let varies_with = threads::map(&basis.kept, |j| j.checked_sub(usize::from(design.intercept)).map(level_of));
 
         let to_working = sharing.times(&mix.weights);
         let mut working = mix.apply(&expanded.means, &totals.means);

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::residuals::{PowerSums, Residuals, Visited};
 use crate::Result;
-use crate::design::Rows;
+use crate::design::{BLOCK, Rows};
 use crate::numeric::{ARCH, Matrix, add_scaled};
 use crate::summary::Run;
 
@@ -42,9 +42,11 @@ struct Column<'a> {
     values: &'a [f64],
     means: &'a [f64],
     runs: &'a [Run],
-    /// For each row, its residual and its precision, as they multiply a value less its cell's mean.
+    /// For each row, its residual times the root of its weight, and its weight.
     residuals: &'a [f64],
-    precisions: &'a [f64],
+    weights: &'a [f64],
+    /// For each run, its cell's gain and precision.
+    scales: &'a [[f64; 2]],
     /// For each run, its level of each factor.
     levels: &'a [u32],
     slopes: &'a mut [[f64; 2]],
@@ -57,17 +59,19 @@ impl<'a> WithSimd for Column<'a> {
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
         let zero = simd.splat_f64s(0.0);
         let (mut fourths, mut fourth) = (zero, 0.0);
-        for (run, levels) in self.runs.iter().zip(self.levels.chunks_exact(self.levels.len() / self.runs.len())) {
+        let levels = self.levels.chunks_exact(self.levels.len() / self.runs.len());
+        for ((run, &[gain, precision]), levels) in self.runs.iter().zip(self.scales).zip(levels) {
             let (mean, start, end) = (self.means[run.cell as usize], run.start as usize, run.end as usize);
             let (mut cross, mut squares, split) = (0.0, 0.0, end - (end - start) % S::F64_LANES);
             if split > start {
                 let vectors = |all: &'a [f64]| S::as_simd_f64s(&all[start..split]).0;
                 let (mut crosses, mut all_squares) = (zero, zero);
-                for ((value, residual), precision) in
-                    vectors(self.values).iter().zip(vectors(self.residuals)).zip(vectors(self.precisions))
+                for ((value, residual), weight) in
+                    vectors(self.values).iter().zip(vectors(self.residuals)).zip(vectors(self.weights))
                 {
                     let deviation = simd.sub_f64s(*value, simd.splat_f64s(mean));
-                    let square = simd.mul_f64s(simd.mul_f64s(deviation, deviation), *precision);
+                    let scale = simd.mul_f64s(*weight, simd.splat_f64s(precision));
+                    let square = simd.mul_f64s(simd.mul_f64s(deviation, deviation), scale);
                     crosses = simd.mul_add_e_f64s(deviation, *residual, crosses);
                     all_squares = simd.add_f64s(all_squares, square);
                     fourths = simd.mul_add_e_f64s(square, square, fourths);
@@ -76,14 +80,14 @@ impl<'a> WithSimd for Column<'a> {
             }
             for i in split..end {
                 let deviation = self.values[i] - mean;
-                let square = deviation * deviation * self.precisions[i];
+                let square = deviation * deviation * (self.weights[i] * precision);
                 cross += deviation * self.residuals[i];
                 squares += square;
                 fourth += square * square;
             }
             for &level in levels {
                 let [z, v] = &mut self.slopes[level as usize];
-                (*z, *v) = (*z + cross, *v + squares);
+                (*z, *v) = (*z + gain * cross, *v + squares);
             }
         }
         fourth + simd.reduce_sum_f64s(fourths)
@@ -95,38 +99,23 @@ impl Clustered {
         self.precisions[self.residuals.groups.get(cell).map_or(0, |&group| group as usize)]
     }
 
-    /// Each row's precision, and its residual on the response's scale times that.
-    fn weigh(
-        &self,
-        cells: &[u32],
-        residuals: &[f64],
-        weights: Option<&[f64]>,
-        [scaled, precisions]: [&mut Vec<f64>; 2],
-    ) {
-        precisions.clear();
-        match self.precisions[..] {
-            [only] => precisions.resize(cells.len(), only),
-            _ => precisions.extend(cells.iter().map(|&cell| self.precision(cell as usize))),
-        }
-        scaled.clear();
-        scaled.extend(cells.iter().zip(residuals).map(|(&cell, residual)| residual * self.gains[cell as usize]));
-        for ((residual, precision), weight) in scaled.iter_mut().zip(precisions).zip(weights.unwrap_or_default()) {
-            (*residual, *precision) = (*residual * weight.sqrt(), *precision * weight);
-        }
-    }
-
     /// The fields of [`Moments`], end to end.
     pub(super) fn moments(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
         let (width, factors) = (self.columns.len(), self.level_of.len() / self.means.columns());
         let mut powers = vec![[0.0; 5]; self.precisions.len()];
         let (mut slopes, mut fourths) = (vec![[0.0; 2]; self.levels * width], vec![0.0; width]);
-        let (mut scaled, mut precisions, mut levels) = (Vec::new(), Vec::new(), Vec::new());
+        let (ones, mut levels) = ([1.0; BLOCK], Vec::new());
         self.residuals.for_each(rows, range, |Visited { runs, cells, residuals, columns, weights }| {
             self.residuals.add_powers(&mut powers, cells, residuals);
             if width == 0 || runs.is_empty() {
                 return;
             }
-            self.weigh(cells, residuals, weights, [&mut scaled, &mut precisions]);
+            let weigh =
+                |weights: &[f64]| residuals.iter().zip(weights).map(|(own, weight)| own * weight.sqrt()).collect();
+            let (weighted, weights): (Option<Vec<f64>>, _) = (weights.map(weigh), weights.unwrap_or(&ones));
+            let residuals = weighted.as_deref().unwrap_or(residuals);
+            let scale = |run: &Run| [self.gains[run.cell as usize], self.precision(run.cell as usize)];
+            let scales = &runs.iter().map(scale).collect::<Vec<_>>();
             levels.resize(runs.len() * factors, 0);
             for k in 0..factors {
                 let own = levels.iter_mut().skip(k).step_by(factors);
@@ -134,15 +123,8 @@ impl Clustered {
             }
             for (j, slopes) in slopes.chunks_exact_mut(self.levels).enumerate() {
                 let (values, means) = (&*columns[self.columns[j]], self.means.row(j));
-                fourths[j] += ARCH.dispatch(Column {
-                    values,
-                    means,
-                    runs,
-                    residuals: &scaled,
-                    precisions: &precisions,
-                    levels: &levels,
-                    slopes,
-                });
+                fourths[j] +=
+                    ARCH.dispatch(Column { values, means, runs, residuals, weights, scales, levels: &levels, slopes });
             }
         })?;
         Ok([powers.as_flattened(), slopes.as_flattened(), &fourths].concat())
