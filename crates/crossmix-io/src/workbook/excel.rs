@@ -6,44 +6,57 @@ use calamine::{Data, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible,
 use crossmix::Result;
 use crossmix::internal::Value;
 
-use super::cells::{Cells, Content, Worksheet};
+use super::cells::{Cells, Content, Place, Worksheet};
 use crate::base::decode;
 
 const MILLISECOND: i128 = 1_000_000;
 
 type Decoded<T> = std::result::Result<T, calamine::Error>;
 
-pub(super) struct Excel<'b>(Sheets<Cursor<&'b [u8]>>);
+pub(super) struct Excel<'b> {
+    bytes: &'b [u8],
+    sheets: Sheets<Cursor<&'b [u8]>>,
+    /// The merged blocks of an xlsx sheet follow its cells, so a second reader finds them meanwhile.
+    second: Option<Xlsx<Cursor<&'b [u8]>>>,
+}
 
 impl<'b> Excel<'b> {
     pub fn open(bytes: &'b [u8]) -> Result<Self> {
-        decode("workbook", || calamine::open_workbook_auto_from_rs(Cursor::new(bytes))).map(Self)
+        let sheets = decode("workbook", || calamine::open_workbook_auto_from_rs(Cursor::new(bytes)))?;
+        Ok(Self { bytes, sheets, second: None })
     }
 
     pub fn sheets(&self) -> Vec<Worksheet> {
-        let sheets = self.0.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
+        let sheets = self.sheets.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
         sheets
             .map(|sheet| Worksheet { name: sheet.name.clone(), is_visible: sheet.visible == SheetVisible::Visible })
             .collect()
     }
 
     pub fn cells(&mut self, sheet: &str) -> Result<Cells> {
-        decode("workbook", || match &mut self.0 {
-            Sheets::Xlsx(workbook) => one_by_one(workbook, sheet),
-            other => from_range(other, sheet),
+        let Sheets::Xlsx(workbook) = &mut self.sheets else {
+            return decode("workbook", || from_range(&mut self.sheets, sheet));
+        };
+        let merged = || -> Decoded<_> {
+            let second = self.second.take().map_or_else(|| Xlsx::new(Cursor::new(self.bytes)), Ok)?;
+            Ok(blocks(self.second.insert(second).merge_cells_by_sheet_name(sheet)?))
+        };
+        decode("workbook", || -> Decoded<_> {
+            let (filled, merged) = rayon::join(|| one_by_one(workbook, sheet), merged);
+            Ok(Cells { merged: merged?, filled: filled? })
         })
     }
 }
 
 /// A stray cell far from the data would make the sheet's rectangle huge.
-fn one_by_one(workbook: &mut Xlsx<Cursor<&[u8]>>, sheet: &str) -> Decoded<Cells> {
-    let mut cells = Cells { merged: blocks(workbook.merge_cells_by_sheet_name(sheet)?), ..Cells::default() };
+fn one_by_one(workbook: &mut Xlsx<Cursor<&[u8]>>, sheet: &str) -> Decoded<Vec<(Place, Content)>> {
+    let mut filled = Vec::new();
     let mut reader = workbook.worksheet_cells_reader(sheet)?;
     while let Some(cell) = reader.next_cell_with_formula_metadata()? {
         let content = content(cell.value.into()).or(cell.formula.map(|_| Content::Formula));
-        cells.filled.extend(content.map(|content| (cell.pos, content)));
+        filled.extend(content.map(|content| (cell.pos, content)));
     }
-    Ok(cells)
+    Ok(filled)
 }
 
 fn from_range(workbook: &mut Sheets<Cursor<&[u8]>>, sheet: &str) -> Decoded<Cells> {
@@ -57,7 +70,7 @@ fn from_range(workbook: &mut Sheets<Cursor<&[u8]>>, sheet: &str) -> Decoded<Cell
     Ok(Cells { filled: range.used_cells().filter_map(cell).collect(), merged: blocks(merged) })
 }
 
-fn blocks(merged: Vec<Dimensions>) -> Vec<((u32, u32), u32)> {
+fn blocks(merged: Vec<Dimensions>) -> Vec<(Place, u32)> {
     merged.into_iter().map(|block| (block.start, block.end.0)).collect()
 }
 
