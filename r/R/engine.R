@@ -102,7 +102,7 @@ message_codes <- c(
 warning_codes <- c(
   "not_converged", "label_case", "undefined_interval", "data_changed", "not_dates", "may_be_nested", "exact_fit",
   "slope_between_levels", "uncentred_slope", "separation", "laplace", "overdispersion", "effect_varies",
-  "failed_draws", "few_draws", "monte_carlo_error"
+  "failed_draws", "few_draws", "monte_carlo_error", "unseen_replicates"
 )
 
 signal_diagnostics <- function(diagnostics, codes = diagnostics$code) {

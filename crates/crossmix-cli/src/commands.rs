@@ -5,9 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use crossmix::internal::{PredictRequest, fit_or_limit, write_file};
-use crossmix::{
-    Formula, GaugeStudy, Intervals, Method, Model, Options, PlanRequest, ReliabilityRequest, Result, Results,
-};
+use crossmix::{Formula, GaugeStudy, Intervals, Method, Options, PlanRequest, ReliabilityRequest, Result, Results};
 use crossmix::{MeansRequest, Source, StudyRequest, Topic, Watch, fail};
 use crossmix_io::internal::{Csv, open_columns, read_columns, read_model};
 use serde::Serialize;
@@ -180,11 +178,6 @@ fn means(arguments: &arguments::Means, watch: &Watch) -> Result<Output> {
     Ok(Output::of(means.clone(), arguments.printing.json).noting(&means.diagnostics))
 }
 
-/// The warning of a saved fit that failed, which holds for all that is drawn from it.
-fn failure(model: &Model) -> impl Iterator<Item = crossmix::Diagnostic> {
-    model.results().diagnostics.iter().filter(|note| note.code == "not_converged").cloned()
-}
-
 fn predict(arguments: &arguments::Predict, watch: &Watch) -> Result<Output> {
     let model = read_model(&arguments.model)?.watched(watch);
     let level = arguments.level.or(Some(model.results().level));
@@ -196,7 +189,8 @@ fn predict(arguments: &arguments::Predict, watch: &Watch) -> Result<Output> {
     };
     let table = read_columns(&arguments.data, &model.uses(&request)?, &arguments.reading.options(watch))?;
     let predicted = model.predict_with(&table, &request)?;
-    let mut notes: Vec<_> = failure(&model).chain(table.notes()).chain(predicted.diagnostics.clone()).collect();
+    let failure = model.results().diagnostics.iter().filter(|note| note.code == "not_converged").cloned();
+    let mut notes: Vec<_> = failure.chain(table.notes()).chain(predicted.diagnostics.clone()).collect();
     if let missing @ 1.. = predicted.fit.iter().filter(|fit| fit.is_nan()).count() {
         notes.push(crossmix::Diagnostic::new(
             "dropped_rows",
@@ -309,6 +303,6 @@ fn plan(arguments: &arguments::Plan, watch: &Watch) -> Result<Output> {
     (request.width, request.parameter) = (arguments.width, arguments.parameter.clone());
     (request.costs, request.fixed, request.most) =
         (arguments.cost.clone(), arguments.fixed.clone(), arguments.most.clone());
-    let model = read_model(&arguments.model)?.watched(watch);
-    Ok(Output::of(model.plan(&request)?, arguments.printing.json).noting(&failure(&model).collect::<Vec<_>>()))
+    let plan = read_model(&arguments.model)?.watched(watch).plan(&request)?;
+    Ok(Output::of(plan.clone(), arguments.printing.json).noting(&plan.diagnostics))
 }

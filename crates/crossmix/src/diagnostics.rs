@@ -219,6 +219,12 @@ pub(crate) fn unit_weight() -> Diagnostic {
     Diagnostic::new("unit_weight", message.to_owned())
 }
 
+pub(crate) fn unseen_replicates() -> Diagnostic {
+    let message = "the data have one row a cell, so they cannot tell the interaction from noise, and replicates may be worth \
+                   far less than this assumes; hold `replicates` at 1, or fit data that have some";
+    Diagnostic::new("unseen_replicates", message.to_owned())
+}
+
 pub(crate) fn unseen_residual_group(column: &str, rows: usize, example: &str) -> Diagnostic {
     let message = format!(
         "`{column}` has a level that the fit did not see, such as {}, in {rows} of the rows; their intervals use the mean residual variance",

@@ -1,9 +1,9 @@
 //! The design as a set of sizes: how many levels of each grouping column, and how many replicates in a cell.
 
-use crate::Result;
 use crate::components::Components;
 use crate::names::find_name;
 use crate::problem::Groups;
+use crate::{Diagnostic, Result, diagnostics};
 
 pub(super) const REPLICATES: &str = "replicates";
 
@@ -64,6 +64,11 @@ impl<'g> Facets<'g> {
             return counts[0];
         }
         counts.len() as f64 / counts.iter().map(|count| 1.0 / count).sum::<f64>()
+    }
+
+    /// The warning for so many replicates, if the data had none to show what they are worth.
+    pub fn unseen_replicates(&self, replicates: f64) -> Option<Diagnostic> {
+        (replicates > 1.0 && !self.groups.has_replicates()).then(diagnostics::unseen_replicates)
     }
 
     pub fn levels(span: &[usize], sizes: &[f64]) -> f64 {

@@ -8,7 +8,7 @@ use super::reliability::Shared;
 use crate::names::find_name;
 use crate::numeric::dot;
 use crate::ordered_map;
-use crate::{Model, Result, Watch, fail, limits};
+use crate::{Diagnostic, Model, Result, Watch, fail, limits};
 
 const OBSERVATION: &str = "observation";
 const MOST_FACTORS: usize = 6;
@@ -56,6 +56,8 @@ pub struct Plan {
     pub observations: f64,
     /// The total cost.
     pub cost: f64,
+    /// Warnings.
+    pub diagnostics: Vec<Diagnostic>,
 }
 
 type Measure<'a> = Box<dyn Fn(&[f64]) -> Option<f64> + 'a>;
@@ -129,6 +131,7 @@ impl Model {
                 goal.target
             );
         };
+        let failure = self.results().diagnostics.iter().filter(|note| note.code == "not_converged").cloned();
         Ok(Plan {
             expected: (goal.measure)(&sizes).unwrap_or(goal.target),
             goal: goal.words.clone(),
@@ -136,6 +139,7 @@ impl Model {
             sizes: facets.names.iter().zip(&sizes).map(|(name, size)| ((*name).to_owned(), *size as u64)).collect(),
             observations: sizes.iter().product(),
             cost,
+            diagnostics: failure.chain(facets.unseen_replicates(sizes[facets.replicates()])).collect(),
         })
     }
 

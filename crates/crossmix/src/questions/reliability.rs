@@ -197,6 +197,8 @@ impl Model {
             );
             Diagnostic::new("latent_scale", message)
         }));
+        let most_replicates = scenarios.iter().map(|sizes| sizes[facets.replicates()]).fold(1.0, f64::max);
+        diagnostics.extend(facets.unseen_replicates(most_replicates).filter(|_| latent.is_none()));
         if differences == Shared::Fixed {
             let message = format!(
                 "agreement is left out, because the fixed terms take up the differences that all levels of `{object}` share; \

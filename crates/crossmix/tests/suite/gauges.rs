@@ -223,3 +223,18 @@ fn subtracting_noise_never_raises_a_lower_end() {
     let with_no_noise = 9.992 / 4.0 / 5.023886;
     assert_close("lower", source(&typed(readings, false, Intervals::Normal), "part").lower, with_no_noise, 0.01);
 }
+
+#[test]
+fn counting_on_replicates_that_the_pilot_lacked_gives_a_warning() {
+    let is_warned = |notes: &[crossmix::Diagnostic]| notes.iter().any(|note| note.code == "unseen_replicates");
+    for (in_pilot, wanted, warns) in [(1, 3, true), (1, 1, false), (2, 3, false)] {
+        let rows = Random::new(4).rows(grid(20, 5, in_pilot), &[("a", 4.0), ("b", 0.1)]);
+        let model = crate::data::fit(&rows, &crate::data::formula(4, &["a", "b"])).model().unwrap();
+        let (mut planning, mut averaging) = (crossmix::PlanRequest::default(), ReliabilityRequest::new("a"));
+        (planning.reliability, planning.object) = (Some(0.9), Some("a".into()));
+        planning.fixed = vec![("replicates".into(), wanted)];
+        averaging.sizes = vec![("replicates".into(), vec![1.0, wanted as f64])];
+        assert_eq!(is_warned(&model.plan(&planning).unwrap().diagnostics), warns);
+        assert_eq!(is_warned(&model.reliability(&averaging).unwrap().diagnostics), warns);
+    }
+}
