@@ -1,8 +1,7 @@
 //! Work on the current rayon pool. Callers cut it by the size of the data and get the results in order, so nothing
 //! depends on the number of threads.
 //!
-//! Rayon's own iterators are compiled anew for each closure, which would be a fifth of the library's code. Here that is
-//! done once.
+//! Rayon's own iterators are compiled anew for each closure, which lengthens the build. Here that is done once.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -17,10 +16,10 @@ fn both(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
     rayon::join(first, second);
 }
 
-fn on_threads(threads: usize, work: &(dyn Fn() + Sync)) {
+fn run_on(threads: usize, work: &(dyn Fn() + Sync)) {
     match threads {
         0 | 1 => work(),
-        _ => both(&mut || on_threads(threads / 2, work), &mut || on_threads(threads.div_ceil(2), work)),
+        _ => both(&mut || run_on(threads / 2, work), &mut || run_on(threads.div_ceil(2), work)),
     }
 }
 
@@ -30,7 +29,7 @@ pub fn map<T: Send, R: Send>(items: impl IntoIterator<Item = T>, work: impl Fn(T
     let (threads, count) = (rayon::current_num_threads(), slots.len());
     let turns = Mutex::new(slots.chunks_mut((count / (TURNS * threads)).max(1)));
     let next = || turns.lock().unwrap_or_else(PoisonError::into_inner).next();
-    on_threads(threads.min(count), &|| {
+    run_on(threads.min(count), &|| {
         while let Some(turn) = next() {
             for (item, result) in turn {
                 *result = item.take().map(&work);

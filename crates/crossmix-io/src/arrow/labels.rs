@@ -123,21 +123,29 @@ fn add_codes(array: &dyn Array, dictionary: &mut Dictionary, codes: &mut Vec<u32
             add_values(array, codes, |row| texts.value(row), |text, _| code_of(text, dictionary));
         }
         DataType::Binary | DataType::LargeBinary | DataType::BinaryView | DataType::FixedSizeBinary(_) => {
-            array.to_data().validate_full()?;
-            let is_fixed = matches!(array.data_type(), DataType::FixedSizeBinary(_));
-            let bytes = |row: usize| match array.data_type() {
-                DataType::Binary => array.as_binary::<i32>().value(row),
-                DataType::LargeBinary => array.as_binary::<i64>().value(row),
-                DataType::BinaryView => array.as_binary_view().value(row),
-                _ => array.as_fixed_size_binary().value(row),
-            };
-            add_values(array, codes, bytes, |bytes, _| code_of(&binary_label(bytes, is_fixed), dictionary));
+            add_binary(array, dictionary, codes)?
         }
         DataType::RunEndEncoded(..) => {
             stored::add_runs(array, codes, |runs, codes| add_codes(runs, dictionary, codes))?
         }
         _ => add_typed(array, dictionary, codes)?,
     }
+    Ok(())
+}
+
+fn add_binary(array: &dyn Array, dictionary: &mut Dictionary, codes: &mut Vec<u32>) -> Converted<()> {
+    array.to_data().validate_full()?;
+    let rows = 0..array.len();
+    let (values, is_fixed): (Vec<&[u8]>, bool) = match *array.data_type() {
+        DataType::FixedSizeBinary(size) => {
+            let (all, size) = (array.as_fixed_size_binary().value_data(), size as usize);
+            (rows.map(|row| &all[row * size..][..size]).collect(), true)
+        }
+        DataType::Binary => (array.as_binary::<i32>().iter().map(Option::unwrap_or_default).collect(), false),
+        DataType::LargeBinary => (array.as_binary::<i64>().iter().map(Option::unwrap_or_default).collect(), false),
+        _ => (array.as_binary_view().bytes_iter().collect(), false),
+    };
+    add_values(array, codes, |row| values[row], |bytes, _| code_of(&binary_label(bytes, is_fixed), dictionary));
     Ok(())
 }
 

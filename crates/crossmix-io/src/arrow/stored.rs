@@ -1,6 +1,6 @@
 //! The values that an array stores, widened to one type of each kind. Those of null rows mean nothing.
 //!
-//! `arrow-cast` would do this, but it converts every type to every other, and takes a fifth of the whole build.
+//! `arrow-cast` would do this, but it converts every type to every other, which takes long to build.
 
 use arrow_array::{Array, ArrayRef, downcast_run_array};
 use arrow_buffer::{ArrowNativeType, ScalarBuffer, i256};

@@ -1,5 +1,7 @@
 //! Numbers the distinct combinations of label codes.
 
+use std::cmp::Ordering;
+
 use hashbrown::HashTable;
 use serde::{Deserialize, Serialize};
 
@@ -106,9 +108,23 @@ impl Keys {
                 // Keys are a few words long, where a call to memcmp costs more than the comparison.
                 table.find(widen(wanted), |&(hash, i)| hash == wanted && self.key(i as usize).iter().eq(key))?.1
             }
-            Index::Sorted => return (0..self.count).find(|&number| self.key(number) == key),
+            Index::Sorted => return self.bisect(key),
         };
         (number != VACANT).then_some(number as usize)
+    }
+
+    #[cold]
+    fn bisect(&self, key: &[u32]) -> Option<usize> {
+        let mut left = 0..self.count;
+        while !left.is_empty() {
+            let middle = left.start.midpoint(left.end);
+            match self.key(middle).cmp(key) {
+                Ordering::Less => left.start = middle + 1,
+                Ordering::Equal => return Some(middle),
+                Ordering::Greater => left.end = middle,
+            }
+        }
+        None
     }
 
     fn hash_all(&mut self) {
