@@ -66,7 +66,7 @@ def against_limits(workload: Workload, ours: Measured) -> list[list[str]]:
         each = float(subprocess.run(example, cwd=ROOT, capture_output=True, check=True).stdout)
         count = ours.printed["evaluations"]
         figure = f"{count} take {count * each:.3g} s; the whole run is {ours.seconds / (count * each):.1f} times that"
-        return [[f"{workload.name}: factorisations and inverses at faer's rate", figure]]
+        return [[f"{workload.name}: factors and their inverses at faer's rate", figure]]
     if workload.name == "movers":
         truths = zip(ours.printed["random"], TRUE_VARIANCES, strict=True)
         ends = [f"{truth} in {own['lower']:.2f} to {own['upper']:.2f}" for own, truth in truths]

@@ -1,4 +1,4 @@
-//! For the benchmarks: the seconds that a Cholesky factor and inverse of the given order would take on all cores
+//! For the benchmarks: the seconds that a Cholesky factor of the given order, and its inverse, would take on all cores
 //! at the rate of faer's matrix product, which no factorisation can beat.
 
 use std::time::Instant;
@@ -16,5 +16,5 @@ fn main() {
         };
         (0..15).map(once).sum::<f64>() / 15.0
     });
-    println!("{}", order.powi(3) / rates.iter().sum::<f64>());
+    println!("{}", 2.0 / 3.0 * order.powi(3) / rates.iter().sum::<f64>());
 }

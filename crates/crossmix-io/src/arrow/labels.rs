@@ -97,8 +97,12 @@ fn add_codes(array: &dyn Array, dictionary: &mut Dictionary, codes: &mut Vec<u32
         let mut levels = Vec::new();
         add_codes(categorical.values(), dictionary, &mut levels)?;
         let (keys, level) = (categorical.keys(), |key: usize| levels.get(key).copied().unwrap_or(MISSING));
+        // Most lists have each category once, and then a key is its own code.
+        let (are_codes, count) = (levels.iter().zip(0..).all(|(&code, key)| code == key), levels.len());
+        let own = |key: usize| if key < count { key as u32 } else { MISSING };
         downcast_integer_array!(
             keys => match keys.null_count() {
+                0 if are_codes => codes.extend(keys.values().iter().map(|key| own(key.as_usize()))),
                 0 => codes.extend(keys.values().iter().map(|key| level(key.as_usize()))),
                 _ => codes.extend(keys.iter().map(|key| key.map_or(MISSING, |key| level(key.as_usize())))),
             },

@@ -51,23 +51,19 @@ impl Spread {
 
 impl Scores<'_> {
     /// The cells' part, and the sum of the column's weighted squares.
-    fn between_cells(
-        &self,
-        factor: &Partition,
-        values: impl Fn(usize) -> f64,
-        precisions: &[f64],
-        totals: &[f64],
-    ) -> (Spread, f64) {
-        let mut means = factor.totals(|cell| precisions[cell] * values(cell));
+    fn between_cells(&self, factor: &Partition, values: &[f64], precisions: &[f64], totals: &[f64]) -> (Spread, f64) {
+        let mut means = factor.totals(|cell| precisions[cell] * values[cell]);
         means.iter_mut().zip(totals).for_each(|(mean, total)| *mean /= total);
-        let mut spread = Spread { levels: vec![[0.0; 2]; factor.levels()], tails: 0.0 };
-        for (cell, level) in by_turns(factor.level_of.len()).map(|cell| (cell, factor.level_of[cell])) {
-            let deviation = values(cell) - means[level as usize];
+        let (mut levels, mut tails) = (vec![[0.0; 2]; factor.levels()], 0.0);
+        let (level_of, scores, kurtosis) = (&factor.level_of[..], self.cells, self.cell_kurtosis);
+        for cell in by_turns(values.len()) {
+            let level = level_of[cell] as usize;
+            let deviation = values[cell] - means[level];
             let variance = precisions[cell] * deviation * deviation;
-            add_scaled(&mut spread.levels[level as usize], 1.0, &[deviation * self.cells[cell], variance]);
-            spread.tails += variance * variance * self.cell_kurtosis[cell];
+            add_scaled(&mut levels[level], 1.0, &[deviation * scores[cell], variance]);
+            tails += variance * variance * kurtosis[cell];
         }
-        (spread, means.iter().zip(totals).map(|(mean, total)| total * mean * mean).sum())
+        (Spread { levels, tails }, means.iter().zip(totals).map(|(mean, total)| total * mean * mean).sum())
     }
 
     pub fn warnings(&self, solution: &Solution, factors: &[&Partition]) -> Vec<Diagnostic> {
@@ -78,7 +74,7 @@ impl Scores<'_> {
                 (factor.totals(|cell| precisions[cell]), factors[..k].iter().map(|f| f.levels()).sum::<usize>());
             let test = |(column, term): (usize, usize)| {
                 let (mut spread, between) =
-                    self.between_cells(factor, |cell| problem.cell_means()[(cell, column)], &precisions, &totals);
+                    self.between_cells(factor, &problem.cell_means().column(column), &precisions, &totals);
                 if let Ok(j) = varying.binary_search(&column) {
                     let within = &self.within.slopes[self.within.slopes.len() / varying.len() * j + first..];
                     spread.levels.iter_mut().zip(within).for_each(|(own, more)| add_scaled(own, 1.0, more));

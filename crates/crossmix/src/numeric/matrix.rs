@@ -163,7 +163,7 @@ impl Matrix {
     }
 
     pub fn column(&self, j: usize) -> Vec<f64> {
-        (0..self.rows).map(|i| self[(i, j)]).collect()
+        self.values.chunks_exact(self.columns.max(1)).map(|row| row[j]).collect()
     }
 
     #[inline(always)]

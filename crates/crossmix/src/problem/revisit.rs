@@ -34,10 +34,9 @@ impl Problem {
             labels: self.groups.cells.levels.clone(),
             cells: self.groups.index().clone(),
             origin: origin.clone(),
-            offsets: (0..means.rows()).map(offset).collect(),
+            of_cells: scales.iter().enumerate().map(|(cell, scale)| [offset(cell), scale / root_weight]).collect(),
             slopes,
             weights,
-            scales: scales.iter().map(|scale| scale / root_weight).collect(),
             groups: self.groups.residual_by.as_ref().map_or(Vec::new(), |by| by.level_of.clone()),
         }
     }
@@ -84,11 +83,6 @@ impl Problem {
         let selection = design.selection(uses).into();
         let precisions: Vec<f64> =
             noise.iter().map(|variance| 1.0 / (variance * self.groups.units.mean_weight)).collect();
-        let gain = |(cell, &scale): (usize, &f64)| {
-            if scale > 0.0 { precisions[self.groups.residual_group(cell)] / scale } else { 0.0 }
-        };
-        let gains =
-            if varying.is_empty() { Vec::new() } else { residuals.scales.iter().enumerate().map(gain).collect() };
         let clustered = Clustered {
             residuals: Residuals { design: Arc::new(design), ..residuals },
             columns: varying.iter().map(|&j| is_read[..j].iter().filter(|&&is_read| is_read).count()).collect(),
@@ -98,7 +92,6 @@ impl Problem {
             level_of,
             levels,
             precisions,
-            gains,
         };
         (selection, clustered)
     }

@@ -115,7 +115,7 @@ impl Fit {
         let (cell_parts, slopes) = row_parts(solution, &levels);
         let scales: Vec<f64> = evened.map(|factor| factor * problem.basis.scale).collect();
         let residuals = problem.residuals(&point.residual, slopes, |cell| cell_parts[cell], &scales);
-        let units = residuals.scales.iter().map(|scale| scale / problem.basis.scale).collect();
+        let units = residuals.of_cells.iter().map(|[_, scale]| scale / problem.basis.scale).collect();
         Ok((scores, passes.sample(&problem.selection, residuals, units)?))
     }
 

@@ -23,8 +23,6 @@ pub(crate) struct Clustered {
     pub levels: usize,
     /// For each residual group, the precision of a row of weight 1.
     pub precisions: Vec<f64>,
-    /// For each cell, that precision over the scale of its residuals.
-    pub gains: Vec<f64>,
 }
 
 #[derive(Default)]
@@ -45,7 +43,7 @@ struct Column<'a> {
     /// For each row, its residual times the root of its weight, and its weight.
     residuals: &'a [f64],
     weights: &'a [f64],
-    /// For each run, its cell's gain and precision.
+    /// For each run, what its residuals are multiplied by, and its precision.
     scales: &'a [[f64; 2]],
     /// For each run, its level of each factor.
     levels: &'a [u32],
@@ -99,6 +97,12 @@ impl Clustered {
         self.precisions[self.residuals.groups.get(cell).map_or(0, |&group| group as usize)]
     }
 
+    /// A cell's precision over the scale of its residuals, and that precision.
+    fn scales(&self, cell: usize) -> [f64; 2] {
+        let (scale, precision) = (self.residuals.scale(cell), self.precision(cell));
+        [if scale > 0.0 { precision / scale } else { 0.0 }, precision]
+    }
+
     /// The fields of [`Moments`], end to end.
     pub(super) fn moments(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
         let (width, factors) = (self.columns.len(), self.level_of.len() / self.means.columns());
@@ -114,8 +118,7 @@ impl Clustered {
                 |weights: &[f64]| residuals.iter().zip(weights).map(|(own, weight)| own * weight.sqrt()).collect();
             let (weighted, weights): (Option<Vec<f64>>, _) = (weights.map(weigh), weights.unwrap_or(&ones));
             let residuals = weighted.as_deref().unwrap_or(residuals);
-            let scale = |run: &Run| [self.gains[run.cell as usize], self.precision(run.cell as usize)];
-            let scales = &runs.iter().map(scale).collect::<Vec<_>>();
+            let scales = &runs.iter().map(|run| self.scales(run.cell as usize)).collect::<Vec<_>>();
             levels.resize(runs.len() * factors, 0);
             for k in 0..factors {
                 let own = levels.iter_mut().skip(k).step_by(factors);

@@ -103,7 +103,7 @@ impl Passes<'_> {
 
     pub fn cell_products(&self, selection: &Arc<Selection>, residuals: Residuals) -> Result<Matrix> {
         self.require_second("influence needs", "")?;
-        let (cells, width) = (residuals.offsets.len(), residuals.origin.len());
+        let (cells, width) = (residuals.of_cells.len(), residuals.origin.len());
         let sums = self.sums(selection, Task::CellProducts(residuals))?;
         Ok(Matrix::from_fn(cells, width, |i, j| sums[i * width + j]))
     }

@@ -22,8 +22,8 @@ pub(crate) struct Residuals {
     pub origin: Vec<f64>,
     pub weights: Vec<f64>,
     pub slopes: Matrix,
-    pub offsets: Vec<f64>,
-    pub scales: Vec<f64>,
+    /// Each cell's offset and scale, side by side, since rows in no order fetch both.
+    pub of_cells: Vec<[f64; 2]>,
     /// Each cell's residual group; empty if there is only one.
     pub groups: Vec<u32>,
 }
@@ -35,13 +35,13 @@ pub(crate) struct PowerSums(pub [f64; 5]);
 impl PowerSums {
     pub fn of(values: &[f64]) -> Self {
         // Independent lanes let the compiler use vector instructions without reordering any sum.
-        const LANES: usize = 4;
-        let mut lanes = [[0.0; LANES]; 4];
+        const LANES: usize = 8;
         let (whole, rest) = values.as_chunks::<LANES>();
         let last: [f64; LANES] = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(0.0));
-        vectorised(
+        let lanes = vectorised(
             #[inline(always)]
             || {
+                let mut lanes = [[0.0; LANES]; 4];
                 for chunks in [whole, &[last]] {
                     for chunk in chunks {
                         for (lane, &z) in chunk.iter().enumerate() {
@@ -52,6 +52,7 @@ impl PowerSums {
                         }
                     }
                 }
+                lanes
             },
         );
         let [a, b, c, d] = lanes.map(|lane| lane.iter().sum());
@@ -132,6 +133,10 @@ pub(super) struct Visited<'a> {
 }
 
 impl Residuals {
+    pub(super) fn scale(&self, cell: usize) -> f64 {
+        self.of_cells[cell][1]
+    }
+
     pub(super) fn for_each(&self, rows: &Rows, range: Range<usize>, mut visit: impl FnMut(Visited)) -> Result<()> {
         let encoder = Encoder::new(&self.design, rows);
         let recode = |(name, known): (&String, &Dictionary)| -> Vec<u32> {
@@ -165,7 +170,7 @@ impl Residuals {
                         block.place(run.start as usize)
                     );
                 }
-                let (offset, scale) = (self.offsets[run.cell as usize], self.scales[run.cell as usize]);
+                let [offset, scale] = self.of_cells[run.cell as usize];
                 let rows = run.start as usize..run.end as usize;
                 if rows.len() == 1 {
                     (cells[rows.start], residuals[rows.start]) = (run.cell, scale * (residuals[rows.start] - offset));
@@ -177,7 +182,7 @@ impl Residuals {
             let first_slope = columns.len() - 1 - self.slopes.columns();
             for (j, column) in columns.iter().enumerate().skip(first_slope).take(self.slopes.columns()) {
                 for ((residual, value), &cell) in residuals.iter_mut().zip(column.iter()).zip(&cells) {
-                    let slope = self.scales[cell as usize] * self.slopes[(cell as usize, j - first_slope)];
+                    let slope = self.scale(cell as usize) * self.slopes[(cell as usize, j - first_slope)];
                     *residual -= slope * (value - self.origin[j]);
                 }
             }
@@ -210,7 +215,7 @@ impl Residuals {
     /// For each cell, the sum of the residuals times each column less its origin, both weighted.
     pub(super) fn cell_products(&self, rows: &Rows, range: Range<usize>) -> Result<Vec<f64>> {
         let width = self.origin.len();
-        let mut sums = vec![0.0; self.offsets.len() * width];
+        let mut sums = vec![0.0; self.of_cells.len() * width];
         self.for_each(rows, range, |Visited { cells, residuals, columns, weights, .. }| {
             let residuals: Vec<f64> = (0..cells.len()).map(|i| residuals[i] * root_weight(weights, i)).collect();
             for (j, column) in columns.iter().enumerate() {
