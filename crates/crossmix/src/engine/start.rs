@@ -176,7 +176,7 @@ impl Backfit<'_> {
             let middle = Spectrum::of(&spectrum.map(f64::sqrt).sandwich(&squares.select(&own)))
                 .map(|value| value.max(0.0).sqrt());
             let root = lambda.select(&own).times(&spectrum.map(|value| 1.0 / value.sqrt()).sandwich(&middle));
-            let covariance = Spectrum::of(&root.transposed().cross(&root.transposed())).map(|value| value.max(least));
+            let covariance = Spectrum::of(&root.row_products()).map(|value| value.max(least));
             block.packing.set(&mut self.variances, &covariance);
         }
     }

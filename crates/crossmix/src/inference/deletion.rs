@@ -193,8 +193,7 @@ struct Nudge {
 impl Nudge {
     /// `root` is the symmetric root of the term's covariance.
     fn new(totals: &Matrix, scores: &[f64], root: &Matrix) -> Self {
-        let (factor, mut fit) = (OrderedCholesky::new(totals, SINGULAR), vec![0.0; scores.len()]);
-        factor.kept.iter().zip(factor.solve(scores)).for_each(|(&a, value)| fit[a] = value);
+        let fit = OrderedCholesky::new(totals, SINGULAR).solve_with_zeros(scores);
         let spread = root.sandwich(&Spectrum::of(&root.sandwich(totals)).map(|value| 1.0 / (1.0 + value)));
         let mut shrinkage = Matrix::identity(scores.len());
         shrinkage.add_scaled(-1.0, &totals.times(&spread));

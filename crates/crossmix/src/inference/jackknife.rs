@@ -236,7 +236,7 @@ impl Jackknife {
     /// the combined matrix once that is raised to each factor's own.
     pub fn covariance_of(&self, contrasts: &Matrix) -> Matrix {
         let mut raised = self.combined.clone();
-        let whitening = OrderedCholesky::full(&Matrix::product(self.root.view(), self.root.view().transpose()));
+        let whitening = OrderedCholesky::full(&self.root.row_products());
         for ((own, _), factor) in self.factors.iter().zip(whitening.iter().cycle()) {
             let mut gap = own.clone();
             gap.add_scaled(-1.0, &raised);
@@ -252,8 +252,7 @@ impl Jackknife {
     /// Hotelling's test, on the directions that are uncorrelated both under the model and here.
     pub fn test(&self, values: &[f64], contrasts: &Matrix) -> Option<(f64, f64)> {
         let images = contrasts.times(&self.root);
-        let whitening =
-            OrderedCholesky::full(&Matrix::product(images.view(), images.view().transpose()))?.lower_inverse();
+        let whitening = OrderedCholesky::full(&images.row_products())?.lower_inverse();
         let directions = whitening.times(contrasts).sandwich(&self.combined).eigen()?.1.times(&whitening);
         let (q, spreads) = (values.len() as f64, self.of_contrasts(&directions.times(contrasts)));
         let squares: f64 =

@@ -202,7 +202,7 @@ fn of_column<'s>(solution: &Solution, levels: &'s LevelScores, k: usize) -> (Cow
     let users = &bases[block.term].to_users.row(k - pattern.columns(block.term).start)[block.columns.clone()];
     let factor = OrderedCholesky::new(&block.packing.gradient(&solution.point.ml_traces), SINGULAR);
     let mut weights = vec![0.0; size];
-    factor.kept.iter().zip(factor.solve(users)).for_each(|(a, weight)| weights[block.columns.start + a] = weight);
+    weights[block.columns.clone()].copy_from_slice(&factor.solve_with_zeros(users));
     let combined = |level: usize, j: usize| (0..size).map(|a| weights[a] * products[(level * size + a, j)]).sum();
     let quadratic = |own: &[f64]| own.chunks(size).zip(&weights).map(|(row, weight)| weight * dot(row, &weights)).sum();
     (

@@ -51,7 +51,7 @@ fn hypothesis(problem: &Problem, term: usize, kind: TestType) -> (Matrix, bool) 
     // Type II is type I with the term moved after all those that do not contain it.
     let others = coefficients_of(problem, |of| of != Some(term) && !holds_it(of));
     let order = [&others[..], &own, &outer].concat();
-    let gram = Matrix::product(lower.view(), lower.view().transpose());
+    let gram = lower.row_products();
     let Some(factor) = OrderedCholesky::full(&gram.select(&order)) else { return (rows, false) };
     for (row, i) in (others.len()..).take(own.len()).enumerate() {
         (i..p).for_each(|j| rows[(row, order[j])] = factor.lower[(j, i)] / factor.lower[(i, i)]);

@@ -160,8 +160,7 @@ impl<'f> Estimator<'f> {
     /// variance of the effects that are averaged over.
     fn of_random_terms(&self, grid: &Grid, layout: &Layout) -> Result<Option<Matrix>> {
         let (design, groups) = (&*self.fit.solution.problem.design, &*self.fit.solution.problem.groups);
-        let loadings =
-            Matrix::side_by_side(&groups.units.bases.iter().map(|basis| basis.loadings.clone()).collect::<Vec<_>>());
+        let loadings = groups.units.loadings();
         let encode = |encoder: &crate::design::Encoder, block: &crate::design::Block| {
             let slopes = encoder.of_terms(&design.slopes, block)?;
             let centred = Matrix::from_fn(1 + slopes.len(), block.length, |j, i| {

@@ -240,6 +240,11 @@ impl Matrix {
         Self::product(self.view().transpose(), other.view())
     }
 
+    /// `self self'`.
+    pub fn row_products(&self) -> Self {
+        Self::product(self.view(), self.view().transpose())
+    }
+
     /// `Σ weight(i) · row_i row_i'`. Chunks of a fixed size go to the threads, and are summed in order.
     pub fn weighted_gram(&self, weight: impl Fn(usize) -> f64 + Sync) -> Self {
         const CHUNK: usize = 512;

@@ -105,6 +105,13 @@ impl OrderedCholesky {
         back_substitute(&self.lower, x)
     }
 
+    /// The same with a value for every column, which is zero for those that were skipped.
+    pub fn solve_with_zeros(&self, right: &[f64]) -> Vec<f64> {
+        let mut whole = vec![0.0; right.len()];
+        self.kept.iter().zip(self.solve(right)).for_each(|(&column, value)| whole[column] = value);
+        whole
+    }
+
     pub fn lower_inverse(&self) -> Matrix {
         let mut inverse = Matrix::zeros(self.kept.len(), self.kept.len());
         invert_lower_triangular(inverse.view_mut(), self.lower.view(), Par::Seq);

@@ -89,7 +89,7 @@ impl Layout {
         let products = |part: fn(&Parts) -> &[f64]| {
             let mut values = Matrix::with_room(parts.len(), part(&parts[0]).len());
             parts.iter().for_each(|parts| values.push_row(part(parts).iter().copied()));
-            Matrix::product(values.view(), values.view().transpose()).scaled(n / values.columns().max(1) as f64)
+            values.row_products().scaled(n / values.columns().max(1) as f64)
         };
         let (g, h) = (levels(self.row), levels(self.column));
         [

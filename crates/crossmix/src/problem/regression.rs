@@ -32,13 +32,7 @@ fn separates(outcomes: &Outcomes, moves: &[f64]) -> bool {
 /// The weighted least-squares coefficients of a response, from that response times the weights.
 fn least_squares(columns: &Matrix, weights: &[f64], weighted: &[f64]) -> Vec<f64> {
     let factor = OrderedCholesky::new(&columns.weighted_gram(|row| weights[row]), SINGULAR);
-    let mut coefficients = vec![0.0; columns.columns()];
-    factor
-        .kept
-        .iter()
-        .zip(factor.solve(&columns.sum_of_rows(weighted)))
-        .for_each(|(&j, value)| coefficients[j] = value);
-    coefficients
+    factor.solve_with_zeros(&columns.sum_of_rows(weighted))
 }
 
 /// The coefficients that come nearest to a link for each row.

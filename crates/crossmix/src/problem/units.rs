@@ -99,7 +99,12 @@ impl Units {
 
     /// The working columns of all the terms, side by side.
     pub fn working_columns(&self) -> UnitValues {
-        self.combined(&Matrix::side_by_side(&self.bases.iter().map(|basis| basis.loadings.clone()).collect::<Vec<_>>()))
+        self.combined(&self.loadings())
+    }
+
+    /// Their loadings.
+    pub fn loadings(&self) -> Matrix {
+        Matrix::side_by_side(&self.bases.iter().map(|basis| basis.loadings.clone()).collect::<Vec<_>>())
     }
 
     /// Sets each term's basis. `names` are those of the terms.

@@ -68,8 +68,7 @@ pub(super) fn column_components(model: &Model, j: usize) -> Vec<f64> {
     let variance = estimates.sampling.covariance[(j, j)];
     let leverages: Vec<f64> = estimates.sampling.gradients.iter().map(|gradient| gradient[(j, j)] / variance).collect();
     let factor = OrderedCholesky::new(&estimates.information, SINGULAR);
-    let mut components = vec![0.0; leverages.len()];
-    factor.kept.iter().zip(factor.solve(&leverages)).for_each(|(&k, component)| components[k] = component.max(0.0));
+    let components: Vec<f64> = factor.solve_with_zeros(&leverages).iter().map(|component| component.max(0.0)).collect();
     // Scaled so that the fitted design gives back the fitted standard error.
     let information = dot(&components, &estimates.traces) + dot(&components, &leverages);
     components.iter().map(|component| component / (information * variance)).collect()

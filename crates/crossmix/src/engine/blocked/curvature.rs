@@ -185,7 +185,7 @@ impl Tiles<'_> {
                         .for_each(|(value, block)| *value = block[b]);
                 }
             }
-            let products = Matrix::product(entries.view(), entries.view().transpose());
+            let products = entries.row_products();
             Matrix::from_fn(own.len(), other.len(), |j, k| paired_trace(&products, wide, own[j].1, other[k].1))
         };
         let ml = contract(&tile);
