@@ -60,20 +60,29 @@ fn first_column_is_labels(reader: &dyn Reader) -> Result<bool> {
     Ok(false)
 }
 
-impl Grid {
-    /// The first use is the response. Of the other names, one that the file lacks is the factor across the
-    /// headings; if it lacks two, the other is the factor down the rows.
-    pub fn plan(
-        reader: &dyn Reader,
-        uses: &mut [ColumnUse],
-        options: &ReadOptions,
-        log: &Log,
-    ) -> Result<(Self, Vec<Selected>)> {
+/// Empty columns, and remarks with no number among them, are not part of the grid.
+fn has_responses(reader: &dyn Reader, column: usize) -> bool {
+    match reader.first_values(column) {
+        values if values.is_empty() => holds_numbers(reader, column),
+        values => {
+            values.iter().any(|value| value.starts_with(|c: char| c.is_ascii_digit()))
+                || (holds_numbers(reader, column) && !reader.header()[column].is_empty())
+        }
+    }
+}
+
+/// What a formula's names are to the grid, the response's apart.
+struct Roles {
+    /// The file's own columns.
+    kept: Vec<Selected>,
+    /// A name that the file lacks is the factor across the headings. If it lacks two, the other runs down the rows.
+    factor: ColumnUse,
+    down: Option<ColumnUse>,
+}
+
+impl Roles {
+    fn of(reader: &dyn Reader, others: &mut [ColumnUse], options: &ReadOptions) -> Result<Self> {
         let header = reader.header();
-        let Some((response, others)) = uses.split_first_mut().filter(|(response, _)| response.numbers) else {
-            fail!(Usage, "--wide needs a formula whose response names the grid's values");
-        };
-        response.holds = Some(Holds::Numbers);
         let (mut kept, mut absent) = (Vec::<Selected>::new(), Vec::new());
         for wanted in others {
             let named = options.wide_name.as_ref() == Some(&wanted.name);
@@ -106,6 +115,24 @@ impl Grid {
         if let (Some(name), false) = (&options.wide_name, named) {
             fail!(Usage, "--wide-name is `{name}`, which the formula does not use");
         }
+        Ok(Self { kept, factor, down })
+    }
+}
+
+impl Grid {
+    /// The first use is the response.
+    pub fn plan(
+        reader: &dyn Reader,
+        uses: &mut [ColumnUse],
+        options: &ReadOptions,
+        log: &Log,
+    ) -> Result<(Self, Vec<Selected>)> {
+        let header = reader.header();
+        let Some((response, others)) = uses.split_first_mut().filter(|(response, _)| response.numbers) else {
+            fail!(Usage, "--wide needs a formula whose response names the grid's values");
+        };
+        response.holds = Some(Holds::Numbers);
+        let Roles { mut kept, factor, down } = Roles::of(reader, others, options)?;
         let is_free = |column: &usize| kept.iter().all(|(used, _)| used != column);
         let picked = options.wide_columns.as_ref().map(|list| pick(header, list)).transpose()?;
         let labelled = match &picked {
@@ -113,18 +140,10 @@ impl Grid {
             Some(columns) => !columns.contains(&0),
             None => first_column_is_labels(reader)?,
         };
-        // Empty columns, and remarks with no number among them, are not part of the grid.
-        let has_responses = |&column: &usize| match reader.first_values(column) {
-            values if values.is_empty() => holds_numbers(reader, column),
-            values => {
-                values.iter().any(|value| value.starts_with(|c: char| c.is_ascii_digit()))
-                    || (holds_numbers(reader, column) && !header[column].is_empty())
-            }
-        };
         let all = || {
             (usize::from(labelled || header[0].is_empty())..header.len())
                 .filter(is_free)
-                .filter(has_responses)
+                .filter(|&column| has_responses(reader, column))
                 .collect()
         };
         let columns = picked.clone().unwrap_or_else(all);

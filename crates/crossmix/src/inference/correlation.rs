@@ -1,10 +1,12 @@
-//! The interval for a correlation, from the generalised pivot of its stratum's Wishart matrix (Berger and Sun 2008).
+//! A correlation, and its interval from the generalised pivot of its stratum's Wishart matrix (Berger and Sun 2008).
 //! With no noise in the levels' coefficients it is exact.
 
 use std::sync::LazyLock;
 
 use super::wishart::{Part, Split, Strata};
+use crate::components::{Block, Variances};
 use crate::numeric::{Packing, add_scaled, normal_quantile};
+use crate::solution::Solution;
 
 /// The pivot is taken on a lattice of this many points, which is smooth in the data and needs no seed. The steps are
 /// Korobov's, with the least error of any for this size in four dimensions.
@@ -32,6 +34,18 @@ pub(super) fn correlation(covariance: f64, variances: [f64; 2]) -> f64 {
     } else {
         covariance.signum()
     }
+}
+
+pub(super) fn block_of(variances: &Variances, k: usize) -> &Block {
+    variances.pattern.blocks.iter().find(|block| block.packing.places.contains(&k)).expect("a covariance is in a block")
+}
+
+/// `None` if either variance is zero. In a block of rank 1 it is exactly ±1.
+pub(super) fn estimate(solution: &Solution, reported: &Variances, k: usize) -> Option<f64> {
+    let between = reported.pattern.variances_of(k).map(|j| reported[j]);
+    let estimate = correlation(reported[k], between);
+    let is_perfect = solution.axes(&block_of(reported, k).packing).rank() == 1;
+    between.iter().all(|&variance| variance > 0.0).then(|| if is_perfect { estimate.signum() } else { estimate })
 }
 
 /// One effect, what its regression leaves of the other, and their covariance.

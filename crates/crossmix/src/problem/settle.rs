@@ -40,48 +40,10 @@ pub(super) fn settle(
         None => settled(&formula.response, &formula.response_label, passes)?,
     };
     notes.extend(unknown_labels(formula, &selection, passes)?);
-    let as_factor = |kind: &VariableKind| match kind {
-        VariableKind::Column(name) if text_columns.contains(name) => {
-            Some(FactorCall { column: name.clone(), ..FactorCall::default() })
-        }
-        VariableKind::Factor(call) => Some(call.clone()),
-        _ => None,
-    };
     // A slope that is also a fixed variable is settled once.
     let mut all: Vec<&Variable> = formula.variables.iter().collect();
     all.extend(formula.slope_variables.iter().filter(|slope| !formula.variables.contains(slope)));
-    let factors = all.iter().filter_map(|variable| Some(as_factor(&variable.kind)?.column)).collect();
-    let mut seen = passes.levels(&selection, factors)?.into_iter();
-
-    let mut variables = Vec::new();
-    for variable in &all {
-        let label = variable.label.clone();
-        variables.push(match (&variable.kind, as_factor(&variable.kind).and_then(|call| Some((call, seen.next()?)))) {
-            (kind, Some((call, seen))) => {
-                if let VariableKind::Column(column) = kind {
-                    check_is_text(column, &seen, notes)?;
-                }
-                let factor = settle_factor(label, call, &seen, formula.contrasts)?;
-                notes.extend(diagnostics::labels_look_alike(&factor.column, look_alikes(&factor.levels)));
-                Coded::Factor(factor)
-            }
-            (VariableKind::Condition(condition), _) => Coded::Factor(Factor {
-                column: String::new(),
-                condition: Some(settled(condition, &label, passes)?),
-                levels: ["FALSE", "TRUE"].into_iter().collect(),
-                contrasts: ContrastMatrix::of(formula.contrasts, 2),
-                label,
-            }),
-            (VariableKind::Decomposed { name, of }, _) => Coded::Decomposed(name.clone(), settled(of, &label, passes)?),
-            (VariableKind::Numbers(columns), _) => Coded::Numbers(settle_columns(columns, &label, passes)?),
-            (VariableKind::Spline(call), _) => Coded::Numbers(settle_spline(call, &label, passes)?),
-            (VariableKind::Column(column) | VariableKind::Factor(FactorCall { column, .. }), _) => {
-                Coded::Numbers(vec![(label, Expression::Column(column.clone()))])
-            }
-        });
-    }
-    let place = |slope: &Variable| all.iter().position(|known| *known == slope).unwrap_or_default();
-    let slope_places: Vec<usize> = formula.slope_variables.iter().map(place).collect();
+    let variables = settle_variables(&all, &text_columns, formula.contrasts, &selection, passes, notes)?;
     let mut groups = formula.groups.clone();
     groups.extend(formula.residual_by.clone().filter(|column| !formula.groups.contains(column)));
     let mut design = Design {
@@ -101,13 +63,70 @@ pub(super) fn settle(
         subset,
     };
     design.check_width()?;
+    add_random_terms(&mut design, formula, &all)?;
+    Ok((design, selection))
+}
+
+/// `text_columns` are those that the formula leaves open, and that do not hold numbers.
+fn settle_variables(
+    all: &[&Variable],
+    text_columns: &[String],
+    contrasts: Contrasts,
+    selection: &Arc<Selection>,
+    passes: &Passes,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Vec<Coded>> {
+    let as_factor = |kind: &VariableKind| match kind {
+        VariableKind::Column(name) if text_columns.contains(name) => {
+            Some(FactorCall { column: name.clone(), ..FactorCall::default() })
+        }
+        VariableKind::Factor(call) => Some(call.clone()),
+        _ => None,
+    };
+    let factors = all.iter().filter_map(|variable| Some(as_factor(&variable.kind)?.column)).collect();
+    let mut seen = passes.levels(selection, factors)?.into_iter();
+
+    let mut variables = Vec::new();
+    for variable in all {
+        let label = variable.label.clone();
+        variables.push(match (&variable.kind, as_factor(&variable.kind).and_then(|call| Some((call, seen.next()?)))) {
+            (kind, Some((call, seen))) => {
+                if let VariableKind::Column(column) = kind {
+                    check_is_text(column, &seen, notes)?;
+                }
+                let factor = settle_factor(label, call, &seen, contrasts)?;
+                notes.extend(diagnostics::labels_look_alike(&factor.column, look_alikes(&factor.levels)));
+                Coded::Factor(factor)
+            }
+            (VariableKind::Condition(condition), _) => Coded::Factor(Factor {
+                column: String::new(),
+                condition: Some(settled(condition, &label, passes)?),
+                levels: ["FALSE", "TRUE"].into_iter().collect(),
+                contrasts: ContrastMatrix::of(contrasts, 2),
+                label,
+            }),
+            (VariableKind::Decomposed { name, of }, _) => Coded::Decomposed(name.clone(), settled(of, &label, passes)?),
+            (VariableKind::Numbers(columns), _) => Coded::Numbers(settle_columns(columns, &label, passes)?),
+            (VariableKind::Spline(call), _) => Coded::Numbers(settle_spline(call, &label, passes)?),
+            (VariableKind::Column(column) | VariableKind::Factor(FactorCall { column, .. }), _) => {
+                Coded::Numbers(vec![(label, Expression::Column(column.clone()))])
+            }
+        });
+    }
+    Ok(variables)
+}
+
+/// `all` are the variables, in the design's order.
+fn add_random_terms(design: &mut Design, formula: &Formula, all: &[&Variable]) -> Result<()> {
+    let place = |slope: &Variable| all.iter().position(|known| *known == slope).unwrap_or_default();
+    let slope_places: Vec<usize> = formula.slope_variables.iter().map(place).collect();
     for grouping in &formula.random {
         let mut blocks = Vec::new();
         for effects in &grouping.effects {
             let terms: Vec<Vec<usize>> =
                 effects.terms.iter().map(|term| term.iter().map(|&v| slope_places[v]).collect()).collect();
             let mut columns = Vec::from_iter(effects.intercept.then_some(0));
-            for term in coded_terms(effects.intercept, &terms, &all, &design.variables) {
+            for term in coded_terms(effects.intercept, &terms, all, &design.variables) {
                 columns.extend(design.add_slope(term)?);
             }
             blocks.extend(
@@ -116,7 +135,7 @@ pub(super) fn settle(
         }
         design.random.push(RandomTerm { groups: grouping.columns.clone(), blocks });
     }
-    Ok((design, selection))
+    Ok(())
 }
 
 fn check_family(formula: &Formula) -> Result<()> {

@@ -117,15 +117,7 @@ impl Problem {
             let names: Vec<&str> = groups.terms.iter().map(|term| term.name.as_str()).collect();
             groups.units.whiten(&design, &names, groups.observations)?;
         }
-        let mut flat = Matrix::zeros(0, groups.pattern.len());
-        for (k, term) in groups.terms.iter().enumerate() {
-            let between: Vec<String> =
-                slopes_between(&groups, &design, k).iter().map(|&j| design.effect_names()[j].clone()).collect();
-            if !between.is_empty() {
-                flat.append(&flat_directions(&groups, k));
-                notes.push(diagnostics::slopes_between(&term.name, &between));
-            }
-        }
+        let flat = flat_in_all_terms(&groups, &design, &mut notes);
         let labelled = groups.columns.iter().zip(groups.cells.levels.iter());
         notes.extend(
             labelled.filter_map(|(column, labels)| diagnostics::labels_look_alike(column, look_alikes(labels))),
@@ -215,6 +207,20 @@ impl Problem {
         self.pools[1..].iter().for_each(|pool| pooled.add_scaled(1.0, pool));
         residual_mean_square(&pooled, n - self.means.rows() as f64, ABSENT * n)
     }
+}
+
+/// [`Problem::flat`], with a note for each term that has a part in it.
+fn flat_in_all_terms(groups: &Groups, design: &Design, notes: &mut Vec<Diagnostic>) -> Matrix {
+    let mut flat = Matrix::zeros(0, groups.pattern.len());
+    for (k, term) in groups.terms.iter().enumerate() {
+        let between: Vec<String> =
+            slopes_between(groups, design, k).iter().map(|&j| design.effect_names()[j].clone()).collect();
+        if !between.is_empty() {
+            flat.append(&flat_directions(groups, k));
+            notes.push(diagnostics::slopes_between(&term.name, &between));
+        }
+    }
+    flat
 }
 
 /// Picks, for each model column and the response, the summarised column whose deviations within cells it shares.

@@ -135,26 +135,7 @@ impl Model {
         let (facets, object) = (Facets::new(&self.groups), self.groups.term_named(&request.object)?);
         let own = &facets.spans[object];
         let averaged_over: Vec<usize> = (0..facets.names.len()).filter(|facet| !own.contains(facet)).collect();
-        let mut scenarios =
-            vec![(0..facets.names.len()).map(|facet| facets.observed_size(facet, own)).collect::<Vec<f64>>()];
-        latent.iter().for_each(|latent| scenarios[0][facets.replicates()] = latent.replicates);
-        for (name, values) in &request.sizes {
-            let facet = facets.find(name)?;
-            if own.contains(&facet) {
-                fail!(
-                    Usage,
-                    "`{name}` is the thing measured, so its number does not change the reliability; give sizes for the other factors"
-                );
-            }
-            if values.is_empty() || !values.iter().all(|size| (1.0..limits::AVERAGED_SIZE).contains(size)) {
-                fail!(Usage, "the size of `{name}` must be at least 1");
-            }
-            if scenarios.len() * values.len() > MOST_SCENARIOS {
-                fail!(Limit, "the sizes make more than {MOST_SCENARIOS} combinations; give fewer");
-            }
-            let with = |sizes: &[f64], size: f64| [&sizes[..facet], &[size], &sizes[facet + 1..]].concat();
-            scenarios = scenarios.iter().flat_map(|sizes| values.iter().map(move |&size| with(sizes, size))).collect();
-        }
+        let scenarios = self.scenarios(request, &facets, own)?;
 
         let (estimates, level) = (&*self.estimates, self.results().level);
         let pivots = Pivots::new(&estimates.mean_squares, level);
@@ -207,6 +188,31 @@ impl Model {
             diagnostics.push(Diagnostic::new("no_agreement", message));
         }
         Ok(Reliability { object, intervals: self.pivot_intervals(), level, coefficients, diagnostics })
+    }
+
+    /// Each combination of the sizes that are asked for, with the others as in the data. `own` are the object's facets.
+    fn scenarios(&self, request: &ReliabilityRequest, facets: &Facets, own: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let mut scenarios =
+            vec![(0..facets.names.len()).map(|facet| facets.observed_size(facet, own)).collect::<Vec<f64>>()];
+        self.estimates.latent.iter().for_each(|latent| scenarios[0][facets.replicates()] = latent.replicates);
+        for (name, values) in &request.sizes {
+            let facet = facets.find(name)?;
+            if own.contains(&facet) {
+                fail!(
+                    Usage,
+                    "`{name}` is the thing measured, so its number does not change the reliability; give sizes for the other factors"
+                );
+            }
+            if values.is_empty() || !values.iter().all(|size| (1.0..limits::AVERAGED_SIZE).contains(size)) {
+                fail!(Usage, "the size of `{name}` must be at least 1");
+            }
+            if scenarios.len() * values.len() > MOST_SCENARIOS {
+                fail!(Limit, "the sizes make more than {MOST_SCENARIOS} combinations; give fewer");
+            }
+            let with = |sizes: &[f64], size: f64| [&sizes[..facet], &[size], &sizes[facet + 1..]].concat();
+            scenarios = scenarios.iter().flat_map(|sizes| values.iter().map(move |&size| with(sizes, size))).collect();
+        }
+        Ok(scenarios)
     }
 
     /// Where rows differ in their noise there is no one error to set against the object's variance.

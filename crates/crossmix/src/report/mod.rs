@@ -5,6 +5,7 @@ mod figures;
 mod html;
 mod lines;
 mod means;
+mod methods;
 mod outcomes;
 mod prose;
 mod topic;
@@ -66,7 +67,7 @@ impl Fit {
                 .map(|(i, span)| if i % 2 == 1 { tagged("code", span) } else { text(span) });
             classed("li", if d.is_warning() { "warning" } else { "note" }, spans)
         };
-        let (paragraph, references) = prose::methods(topic, results);
+        let (paragraph, references) = methods::paragraph(topic, results);
         let body = [
             tagged("h1", &title),
             classed("p", "about", [tagged("code", &results.formula), text(about)]),
