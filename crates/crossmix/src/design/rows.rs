@@ -12,6 +12,8 @@ use crate::{Result, fail};
 
 /// Rows in a block: few enough that a block's columns stay in the processor's cache.
 pub(crate) const BLOCK: usize = 1024;
+/// Rows of one column that are fetched together. Memory delivers several columns by turns sooner than each in full.
+const PIECE: usize = 128;
 /// Squares of values up to this, summed over any number of rows, stay finite.
 const LARGEST_VALUE: f64 = 1e140;
 /// Weights whose sums, and whose products with squares, stay in range.
@@ -102,6 +104,10 @@ impl<'t> Rows<'t> {
             rows.clone().filter(|row| truths[row - rows.start].abs() > 0.0).collect::<Vec<usize>>()
         });
         left_out.unselected += selected.as_ref().map_or(0, |selected| rows.len() - selected.len()) as u64;
+        let mut pieces = rows.clone().step_by(PIECE).map(|first| first..rows.end.min(first + PIECE));
+        if pieces.all(|piece| !self.inputs.iter().any(|input| input.any_missing(piece.clone()))) {
+            return selected;
+        }
         let (mut kept, candidates) = (selected.clone(), || selected.clone().unwrap_or_else(|| rows.clone().collect()));
         for (input, missing) in self.inputs.iter().zip(&mut left_out.missing) {
             if input.any_missing(rows.clone()) {
