@@ -42,7 +42,10 @@ test_that("a call to glmer gives its values in its shapes", {
 test_that("profiles, comparisons and marginal means are lme4's", {
   fits <- beside_glmer(cbind(incidence, size - incidence) ~ period + (1 | herd), binomial)
   expect_same(fits, function(fit) suppressMessages(confint(fit, method = "profile")), 1e-3)
-  expect_same(fits, function(fit) anova(update(fit, . ~ . - period), fit)$Chisq, 1e-4)
+  expect_warning(
+    expect_same(fits, function(fit) anova(update(fit, . ~ . - period), fit)$Chisq, 1e-4),
+    class = "crossmix_overdispersion"
+  )
   skip_if_not_installed("emmeans")
   means <- function(fit) summary(emmeans::emmeans(fit, ~period, type = "response"))[c("prob", "SE")]
   expect_same(fits, means, 1e-3, ignore_attr = TRUE)

@@ -63,7 +63,8 @@ test_that("the bootstrap has bootMer's shape and spread, by the library's draws 
   slow <- lapply(fits, function(fit) quietly(bootMer(fit, function(fit) c(sigma = sigma(fit)), 12, seed = 1)))
   expect_equal(slow$ours[c("t0", "R", "sim")], slow$theirs[c("t0", "R", "sim")], tolerance = 1e-5)
   expect_equal(colMeans(slow$ours$t), colMeans(slow$theirs$t), tolerance = 0.06)
-  expect_equal(dimnames(confint(slow$ours)), dimnames(confint(slow$theirs)))
+  # boot warns that twelve draws are few.
+  expect_equal(dimnames(suppressWarnings(confint(slow$ours))), dimnames(suppressWarnings(confint(slow$theirs))))
   expect_equal(dimnames(confint(fits$ours, method = "boot", nsim = 50)), dimnames(confint(fits$ours)))
 })
 
@@ -78,9 +79,8 @@ test_that("emmeans takes a robust fit's errors", {
 test_that("a binary fit answers as glmer's does", {
   formula <- hit ~ f + g + (1 | a) + (1 | b)
   control <- lme4::glmerControl("bobyqa", tolPwrss = 1e-12)
-  fits <- quietly(list(
-    ours = crossmix(formula, data, binomial), theirs = lme4::glmer(formula, data, binomial, control)
-  ))
+  expect_warning(ours <- quietly(crossmix(formula, data, binomial)), class = "crossmix_laplace")
+  fits <- list(ours = ours, theirs = quietly(lme4::glmer(formula, data, binomial, control)))
   expect_same(fits, car::Anova, 1e-3)
   expect_same(fits, function(fit) drop1(fit, test = "Chisq"), 1e-3)
   expect_same(fits, function(fit) unname(as.matrix(anova(fit, glm(hit ~ f, binomial, data)))), 1e-3)

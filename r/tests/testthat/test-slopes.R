@@ -62,7 +62,7 @@ test_that("residual groups are nlme's", {
 })
 
 test_that("a weight of zero drops its row, and a negative one is an error", {
-  formula <- Reaction ~ Days + (1 | Subject)
+  formula <- Reaction ~ Days + (Days | Subject)
   expect_message(fit <- crossmix(formula, sleep, weights = w - 1), class = "crossmix_zero_weights")
   expect_equal(logLik(fit), logLik(crossmix(formula, sleep, subset = w > 1, weights = w - 1)))
   expect_error(crossmix(formula, sleep, weights = w - 2), "row 3 has a negative", class = "crossmix_data_error")
