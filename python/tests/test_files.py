@@ -31,6 +31,18 @@ def test_truncated_files_are_named(frame, tmp_path):
             crossmix.fit(tmp_path / name, FORMULA)
 
 
+def test_a_workbook_with_one_changed_byte_is_refused(frame, tmp_path):
+    packed, path = tmp_path / "packed.xlsx", tmp_path / "data.xlsx"
+    frame.set_index(["a", "b", "c"]).to_excel(packed, engine="openpyxl")
+    with zipfile.ZipFile(packed) as source, zipfile.ZipFile(path, "w", zipfile.ZIP_STORED) as target:
+        for name in source.namelist():
+            target.writestr(name, source.read(name))
+    assert crossmix.fit(path, "y ~ x + (1|a) + (1|b)").converged
+    path.write_bytes(path.read_bytes().replace(b"<v>0.", b"<v>9.", 1))
+    with pytest.raises(crossmix.CrossmixError, match="damaged"):
+        crossmix.fit(path, "y ~ x + (1|a) + (1|b)")
+
+
 def write_workbook(path, sheets):
     """Each frame starts at the third row and the second column."""
     if path.suffix != ".xls":

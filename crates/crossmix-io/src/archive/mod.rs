@@ -1,6 +1,6 @@
 //! Zip archives. Most workbooks are one; any other must hold a single file.
 
-use std::io::Cursor;
+use std::io::{self, Cursor, Read};
 
 use crossmix::internal::quoted_list;
 use crossmix::{Result, fail};
@@ -9,6 +9,8 @@ use zip::ZipArchive;
 use crate::base::{decode, read_whole};
 
 const FORMAT: &str = "workbook or zip archive";
+/// Deflate packs no tighter than this. Only members that overlap can make more, and without limit.
+const MOST_PACKING: u64 = 1032;
 
 pub(crate) enum Contents {
     /// An Excel workbook.
@@ -26,6 +28,18 @@ fn open(bytes: &[u8]) -> Result<ZipArchive<Cursor<&[u8]>>> {
 pub(crate) fn member(bytes: &[u8], name: &str) -> Result<Vec<u8>> {
     let mut archive = open(bytes)?;
     read_whole(decode(FORMAT, || archive.by_name(name))?)
+}
+
+/// Fails unless each member has its checksum, which a reader that stops before a member's end never sees.
+pub(crate) fn check(bytes: &[u8]) -> Result<()> {
+    let (mut archive, mut left) = (open(bytes)?, MOST_PACKING * bytes.len() as u64);
+    for index in 0..archive.len() {
+        // One that cannot be opened matters only to a reader that needs it.
+        if let Ok(member) = archive.by_index(index) {
+            left -= decode(FORMAT, || io::copy(&mut member.take(left), &mut io::sink()))?;
+        }
+    }
+    Ok(())
 }
 
 pub(crate) fn contents(bytes: &[u8]) -> Result<Contents> {

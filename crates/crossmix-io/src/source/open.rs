@@ -32,7 +32,11 @@ pub(super) fn open(path: &Path, wanted: &[String], options: &ReadOptions, log: &
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => {
                 let zip = read_whole(rest)?;
                 match archive::contents(&zip)? {
-                    Contents::Excel => return workbook::open_excel(&zip, wanted, options, log),
+                    Contents::Excel => {
+                        let (opened, checked) =
+                            rayon::join(|| workbook::open_excel(&zip, wanted, options, log), || archive::check(&zip));
+                        return checked.and(opened);
+                    }
                     Contents::OpenDocument => {
                         return workbook::open_document(&archive::member(&zip, "content.xml")?, wanted, options, log);
                     }
