@@ -111,7 +111,8 @@ def _sort_of(value: Any) -> str:
     if isinstance(value, datetime.datetime):
         return "instant" if value.tzinfo is None else "zoned instant"
     sorts: dict[str, Any] = {
-        "text": str | bytes | uuid.UUID,
+        "text": str | uuid.UUID,
+        "bytes": bytes,
         "truth": bool | np.bool_,
         "NumPy instant": np.datetime64,
         "NumPy duration": np.timedelta64,
@@ -128,7 +129,8 @@ def _sort_of(value: Any) -> str:
 _NUMBERS = {"whole number", "decimal", "float"}
 _DATES = {"instant", "zoned instant", "NumPy instant", "date"}
 _DURATIONS = {"duration", "NumPy duration", "time"}
-_KNOWN = _NUMBERS | _DATES | _DURATIONS | {"text", "truth"}
+_LABELS = {"text", "bytes", "truth"}
+_KNOWN = _NUMBERS | _DATES | _DURATIONS | _LABELS
 
 
 def _of_objects(values: Any, name: str, is_covariate: bool) -> Any:
@@ -168,7 +170,7 @@ def _labels(sort: str, values: Sequence[Any], name: str, is_covariate: bool) -> 
         digits = (format(decimal.Decimal(int(value) if sort == "whole number" else value), "f") for value in values)
         return [text.rstrip("0").rstrip(".") if "." in text else text for text in digits]
     if sort == "text" or sort not in _KNOWN:
-        texts = [value if isinstance(value, bytes) else str(value).encode(errors="surrogateescape") for value in values]
+        texts = [str(value).encode(errors="surrogateescape") for value in values]
         return _native.labels(name, _table(pa.array(texts, pa.binary()).view(pa.string())))
     if sort.startswith("NumPy"):
         return _native.labels(name, to_arrow(np.array(values), name, False))
@@ -182,8 +184,8 @@ def _as_covariate(labels: list[str | None], rows: Mapping[str, list[int]], name:
     def count(sorts: set[str]) -> int:
         return sum(len(own) for sort, own in rows.items() if sort in sorts)
 
-    usual = max(({"text", "truth"}, _NUMBERS, _DATES, _DURATIONS), key=count)
-    if "text" in usual:
+    usual = max((_LABELS, _NUMBERS, _DATES, _DURATIONS), key=count)
+    if usual is _LABELS:
         return pa.array(labels, pa.string())
     if strays := [own[0] for sort, own in rows.items() if sort not in usual]:
         holds = "numbers" if usual is _NUMBERS else "dates or times"

@@ -242,3 +242,11 @@ def test_a_slice_of_any_numeric_type_is_read_as_its_values(frame, kind, in_runs)
     table = pa.Table.from_pandas(plain[["y", "a"]]).append_column("v", column[4 : len(values)])
     for formula in ("y ~ v + (1|a)", "y ~ (1|v) + (1|a)"):
         assert_same_model(crossmix.fit(table, formula), crossmix.fit(plain, formula))
+
+
+def test_bytes_have_one_label_whatever_holds_them():
+    labels = {b"plain": "plain", b"\xff\x00": "0xff00", bytes(range(16)): "00010203-0405-0607-0809-0a0b0c0d0e0f"}
+    columns = {"g": list(labels) * 4, "y": [1.0, 5.0, 9.0, 2.0, 4.0, 8.0, 0.0, 6.0, 7.0, 1.5, 5.5, 9.5]}
+    for data in (columns, pd.DataFrame(columns), pl.DataFrame(columns), pa.table(columns)):
+        found = crossmix.fit(data, "y ~ (1|g)").effects()["level"]
+        assert {str(label) for label in found} == set(labels.values())

@@ -47,15 +47,13 @@ fn hexadecimal(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-/// Sixteen bytes are a UUID. Other bytes are text if they can be, as in old Parquet files.
+/// Bytes are text if they can be, as in old Parquet files. Sixteen that are not, or that have that type, are a UUID.
 fn binary_label(bytes: &[u8], is_fixed: bool) -> String {
-    match std::str::from_utf8(bytes) {
-        _ if is_fixed && bytes.len() == 16 => {
-            [0..4, 4..6, 6..8, 8..10, 10..16].map(|part| hexadecimal(&bytes[part])).join("-")
-        }
-        Ok(text) if !text.contains(char::is_control) => text.to_owned(),
-        _ => format!("0x{}", hexadecimal(bytes)),
+    let text = std::str::from_utf8(bytes).ok().filter(|text| !text.contains(char::is_control));
+    if bytes.len() == 16 && (is_fixed || text.is_none()) {
+        return [0..4, 4..6, 6..8, 8..10, 10..16].map(|part| hexadecimal(&bytes[part])).join("-");
     }
+    text.map_or_else(|| format!("0x{}", hexadecimal(bytes)), str::to_owned)
 }
 
 /// Adds a code for each row, from a key that is the same for equal values. Only a key that differs from the one
