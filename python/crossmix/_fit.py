@@ -91,9 +91,7 @@ class Fit(Printed):
         request = to_json(**names, pairs=pairs, adjust=adjust, scale=scale, at=_listed(at, "at", '{"dose": 5}'))
         fitted, rows = self._refitted(), self._data()
         self._check(rows)
-        answer = Answer(fitted.means(rows.native, request), self._kind)
-        warn(note for note in answer.diagnostics if note not in self.diagnostics)
-        return answer
+        return self._answer(fitted.means(rows.native, request))
 
     def effects(self) -> Any:
         """The predicted effects of each level, with their conditional standard deviations, errors and intervals."""
@@ -138,7 +136,7 @@ class Fit(Printed):
         `sizes`, such as `{"rater": [2, 5], "replicates": 2}`, gives the coefficients for other designs.
         """
         request = to_json(object=object, sizes=_listed(sizes, "sizes", '{"rater": 5}'))
-        answer = Answer(self._saved().reliability(request), self._kind)
+        answer = self._answer(self._saved().reliability(request))
         if report is not None:
             self._report(report, request)
         return answer
@@ -161,7 +159,7 @@ class Fit(Printed):
         """
         target = {"reliability": reliability, "object": object, "width": width, "parameter": parameter}
         request = to_json(**target, consistency=consistency, costs=cost, fixed=fixed, most=most)
-        return Answer(self._saved().plan(request), self._kind)
+        return self._answer(self._saved().plan(request))
 
     def report(self, path: FilePath) -> None:
         """Writes a self-contained HTML page about the fit."""
@@ -184,6 +182,12 @@ class Fit(Printed):
         self._model, self._kept = _native.Model(state["model"]), state["kept"]
         self._imprint = state.get("imprint")
         Printed.__init__(self, self._model.results(), state["kind"])
+
+    def _answer(self, reply: tuple[str, str]) -> Answer:
+        """Warns of what the fit itself has not."""
+        answer, known = Answer(reply, self._kind), self.diagnostics
+        warn((note for note in answer.diagnostics if note not in known), depth=2)
+        return answer
 
     def _matrix(self, heading: str, labels: list[str], names: list[str], rows: list[list[float | None]]) -> Any:
         *names, heading = _frames.distinct([*names, heading])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 from crossmix import _native
@@ -12,6 +12,15 @@ from crossmix._errors import CrossmixError, CrossmixWarning, WrongTypeError, che
 from crossmix._fit import Adjustment, Contrasts, Family, FilePath, Fit, Link, MeanScale, Method, Sizes, fit, load, wrap
 from crossmix._frames import to_json
 from crossmix._sources import model_settings, open_rows, uses_of
+
+
+def _asked(question: Callable[[], Answer]) -> Answer:
+    """The answer, with each of its warnings given once, and from the user's line."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CrossmixWarning)
+        answer = question()
+    warn(answer.diagnostics, depth=2)
+    return answer
 
 
 def means(
@@ -27,12 +36,9 @@ def means(
     **fitting: Any,
 ) -> Answer:
     """Fits the model, with any arguments of `fit`, and gives the means of `of`; see `Fit.means`."""
-    with warnings.catch_warnings():
-        # They are given below, from the caller's line.
-        warnings.simplefilter("ignore", CrossmixWarning)
-        answer = fit(data, formula, **fitting).means(of, by=by, pairs=pairs, adjust=adjust, scale=scale, at=at)
-    warn(answer.diagnostics)
-    return answer
+    return _asked(
+        lambda: fit(data, formula, **fitting).means(of, by=by, pairs=pairs, adjust=adjust, scale=scale, at=at)
+    )
 
 
 def compare(
@@ -90,11 +96,8 @@ def reliability(
     rows = open_rows(data, uses_of([formula], **modelling), reading, threads=threads)
     solving = {"method": method, "approximate": approximate, "seed": seed, "threads": threads}
     settings = to_json(**modelling, **solving, intervals=intervals, level=level)
-    answer = wrap(_native.fit(rows.native, formula, settings, True), rows).reliability(
-        object, sizes=sizes, report=report
-    )
-    warn(answer.diagnostics)
-    return answer
+    fitted = wrap(_native.fit(rows.native, formula, settings, True), rows)
+    return _asked(lambda: fitted.reliability(object, sizes=sizes, report=report))
 
 
 def gauge(
@@ -134,4 +137,4 @@ def gauge(
 
 def plan(model: Fit | FilePath, **target: Any) -> Answer:
     """The cheapest design that reaches a target, from a fit or a model file; see `Fit.plan`."""
-    return (model if isinstance(model, Fit) else load(model)).plan(**target)
+    return _asked(lambda: (model if isinstance(model, Fit) else load(model)).plan(**target))

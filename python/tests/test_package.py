@@ -221,3 +221,17 @@ def test_the_docs_examples_run(page, tmp_path, monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         exec(block, names)
     assert names["fit"].converged
+
+
+def test_an_answer_warns_once_of_replicates_that_the_data_lack():
+    data, formula = crossmix.simulate(rows=20, columns=10, replicates=1), "y ~ x + (1|a) + (1|b)"
+    fit, target = crossmix.fit(data, formula), {"reliability": 0.5, "object": "a", "fixed": {"replicates": 3}}
+    for ask in (
+        lambda: fit.plan(**target),
+        lambda: crossmix.plan(fit, **target),
+        lambda: fit.reliability("a", sizes={"replicates": 3}),
+        lambda: crossmix.reliability(data, formula, "a", sizes={"replicates": 3}),
+    ):
+        with pytest.warns(crossmix.CrossmixWarning) as seen:
+            ask()
+        assert [own.filename for own in seen if own.message.code == "unseen_replicates"] == [__file__]

@@ -15,6 +15,13 @@ as.data.frame.crossmix_answer <- function(x, ...) {
   if (is.null(table)) data.frame(factor = names(x$sizes), size = unname(unlist(x$sizes))) else jsonlite::flatten(table)
 }
 
+# The fit has already signalled its own diagnostics.
+answer_of_fit <- function(fit, question, request) {
+  answer <- as_answer(ask_model(fit, question, request))
+  signal_diagnostics(answer$diagnostics, "unseen_replicates")
+  answer
+}
+
 check_fit <- function(fit) {
   if (!inherits(fit, "crossmix")) abort("the first argument must be a fit from crossmix()")
 }
@@ -42,7 +49,7 @@ reliability <- function(fit, object, sizes = list(), report = NULL, data = NULL,
   unused <- intersect(names(match.call()), c("data", "REML", "intervals", "level"))
   if (length(unused) > 0) warn_ignored(unused, "a fit has its own")
   if (!is.null(report)) write_file(ask_rows(fit, "reliability report", to_json(request))$texts[3], report)
-  as_answer(ask_model(fit, "reliability", request))
+  answer_of_fit(fit, "reliability", request)
 }
 
 ratio_settings <- function(REML, intervals, level) {
@@ -73,10 +80,10 @@ gauge <- function(data, part, operator = NULL, measurement, tolerance = NULL, re
 plan <- function(fit, reliability = NULL, object = NULL, consistency = FALSE, width = NULL, parameter = NULL,
                  cost = list(), fixed = list(), most = list()) {
   check_fit(fit)
-  as_answer(ask_model(fit, "plan", list(
+  answer_of_fit(fit, "plan", list(
     reliability = reliability, object = object, consistency = consistency, width = width, parameter = parameter,
     costs = as_object(cost), fixed = as_object(fixed), most = as_object(most)
-  )))
+  ))
 }
 
 report <- function(fit, file) {

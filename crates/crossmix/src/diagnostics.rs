@@ -219,10 +219,12 @@ pub(crate) fn unit_weight() -> Diagnostic {
     Diagnostic::new("unit_weight", message.to_owned())
 }
 
-pub(crate) fn unseen_replicates() -> Diagnostic {
-    let message = "the data have one row a cell, so they cannot tell the interaction from noise, and replicates may be worth \
-                   far less than this assumes; hold `replicates` at 1, or fit data that have some";
-    Diagnostic::new("unseen_replicates", message.to_owned())
+pub(crate) fn unseen_replicates(cells: &str) -> Diagnostic {
+    let message = format!(
+        "the model has no term (1|{cells}), so what the rows of one cell share is taken for noise, and more replicates may \
+         be worth far less than this assumes; fit that term to data with replicates, or fix `replicates` as the data have them"
+    );
+    Diagnostic::new("unseen_replicates", message)
 }
 
 pub(crate) fn unseen_residual_group(column: &str, rows: usize, example: &str) -> Diagnostic {

@@ -122,3 +122,9 @@ test_that("gauge, plan and report reach the library", {
   expect_identical(reached$estimate[reached$name == "agreement" & reached$averaged] >= 0.9, c(FALSE, TRUE))
   expect_match(readLines(report(fit, file)), "Mixed model for y", all = FALSE)
 })
+
+test_that("an answer warns of replicates that the data lack", {
+  pilot <- crossmix(diameter ~ (1 | plate) + (1 | sample), lme4::Penicillin)
+  expect_warning(reliability(pilot, "plate", list(replicates = 3)), class = "crossmix_unseen_replicates")
+  expect_warning(plan(pilot, 0.5, "plate", fixed = c(replicates = 3)), class = "crossmix_unseen_replicates")
+})

@@ -66,9 +66,10 @@ impl<'g> Facets<'g> {
         counts.len() as f64 / counts.iter().map(|count| 1.0 / count).sum::<f64>()
     }
 
-    /// The warning for so many replicates, if the data had none to show what they are worth.
+    /// The warning for more replicates than the data have, if the model takes all that they share for noise.
     pub fn unseen_replicates(&self, replicates: f64) -> Option<Diagnostic> {
-        (replicates > 1.0 && !self.groups.has_replicates()).then(diagnostics::unseen_replicates)
+        let is_unseen = self.groups.cell_term().is_none() && replicates > self.observed_size(self.replicates(), &[]);
+        is_unseen.then(|| diagnostics::unseen_replicates(&self.groups.columns.join(":")))
     }
 
     pub fn levels(span: &[usize], sizes: &[f64]) -> f64 {

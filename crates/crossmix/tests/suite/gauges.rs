@@ -227,9 +227,12 @@ fn subtracting_noise_never_raises_a_lower_end() {
 #[test]
 fn counting_on_replicates_that_the_pilot_lacked_gives_a_warning() {
     let is_warned = |notes: &[crossmix::Diagnostic]| notes.iter().any(|note| note.code == "unseen_replicates");
-    for (in_pilot, wanted, warns) in [(1, 3, true), (1, 1, false), (2, 3, false)] {
+    let (main, full) = (&["a", "b"][..], &["a", "b", "a:b"][..]);
+    for (in_pilot, terms, wanted, warns) in
+        [(1, main, 3, true), (1, main, 1, false), (2, main, 3, true), (2, main, 2, false), (2, full, 3, false)]
+    {
         let rows = Random::new(4).rows(grid(20, 5, in_pilot), &[("a", 4.0), ("b", 0.1)]);
-        let model = crate::data::fit(&rows, &crate::data::formula(4, &["a", "b"])).model().unwrap();
+        let model = crate::data::fit(&rows, &crate::data::formula(4, terms)).model().unwrap();
         let (mut planning, mut averaging) = (crossmix::PlanRequest::default(), ReliabilityRequest::new("a"));
         (planning.reliability, planning.object) = (Some(0.9), Some("a".into()));
         planning.fixed = vec![("replicates".into(), wanted)];
