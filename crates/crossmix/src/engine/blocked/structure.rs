@@ -187,11 +187,10 @@ impl Structure {
     /// Puts the levels with the most units last, where the fewest strips reach them.
     fn arrange_for_strips(&mut self) {
         let starts = starts(self.size(), self.positions.iter().copied());
-        let mut order: Vec<u64> =
-            (0..self.size()).map(|at| ((starts[at + 1] - starts[at]) as u64) << 32 | at as u64).collect();
-        order.sort_unstable();
+        let mut order: Vec<usize> = (0..self.size()).collect();
+        order.sort_by_key(|&at| starts[at + 1] - starts[at]);
         let mut moved = vec![0; self.size()];
-        order.iter().zip(0..).for_each(|(&key, place)| moved[key as u32 as usize] = place);
+        order.iter().zip(0..).for_each(|(&at, place)| moved[at] = place);
         self.positions.iter_mut().chain(&mut self.ordering.positions[0]).for_each(|at| *at = moved[*at as usize]);
         self.by_strips = true;
     }
